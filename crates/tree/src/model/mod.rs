@@ -1,0 +1,12 @@
+//! What is stored and what is asked: keys on N axes, and queries as bounds on their coordinates.
+
+pub mod float;
+mod key;
+mod query;
+mod schema;
+mod target;
+
+pub use key::{Address, Key, MAX_AXES, Tag};
+pub use query::{Query, Shape, Span};
+pub use schema::{Axis, Schema};
+pub use target::{Distance, Target};

@@ -1,0 +1,151 @@
+//! A query: bounds on each coordinate, conditions on the tags, and at most one exact test of a segment.
+
+use qheap_geometry::{Rect, Segment};
+
+use super::key::{Key, MAX_AXES, Tag};
+
+/// The codes from `min` to `max`, both included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub min: u64,
+    pub max: u64,
+}
+
+impl Span {
+    pub const ALL: Span = Span { min: 0, max: u64::MAX };
+    pub const NONE: Span = Span { min: u64::MAX, max: 0 };
+
+    #[inline]
+    pub const fn at(code: u64) -> Span {
+        Span { min: code, max: code }
+    }
+
+    #[inline]
+    pub const fn at_least(min: u64) -> Span {
+        Span { min, max: u64::MAX }
+    }
+
+    #[inline]
+    pub const fn at_most(max: u64) -> Span {
+        Span { min: 0, max }
+    }
+
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.min > self.max
+    }
+
+    #[inline]
+    pub fn holds(self, code: u64) -> bool {
+        self.min <= code && code <= self.max
+    }
+
+    #[inline]
+    pub fn covers(self, other: Span) -> bool {
+        self.min <= other.min && other.max <= self.max
+    }
+
+    #[inline]
+    pub fn intersection(self, other: Span) -> Span {
+        Span { min: self.min.max(other.min), max: self.max.min(other.max) }
+    }
+
+    #[inline]
+    pub fn hull(self, other: Span) -> Span {
+        Span { min: self.min.min(other.min), max: self.max.max(other.max) }
+    }
+}
+
+/// What a stored segment must meet, exactly.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Shape {
+    Window(Rect),
+    Segment(Segment),
+}
+
+/// A conjunction. A scan takes several and returns each row that passes any of them, once.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Query {
+    /// By coordinate, numbered as in [`Key`].
+    pub spans: [Span; 2 * MAX_AXES],
+    pub tags_set: u64,
+    pub tags_clear: u64,
+    /// A segment column's x axis, and what its segment must meet.
+    pub shape: Option<(usize, Shape)>,
+}
+
+impl Query {
+    pub const ALL: Query = Query { spans: [Span::ALL; 2 * MAX_AXES], tags_set: 0, tags_clear: 0, shape: None };
+
+    #[inline]
+    pub fn limit_low(&mut self, axis: usize, span: Span) {
+        self.spans[2 * axis] = self.spans[2 * axis].intersection(span);
+    }
+
+    #[inline]
+    pub fn limit_high(&mut self, axis: usize, span: Span) {
+        self.spans[2 * axis + 1] = self.spans[2 * axis + 1].intersection(span);
+    }
+
+    /// Keeps the intervals that start by `span.max` and end no sooner than `span.min`. On an axis without length,
+    /// those are the values in `span`.
+    #[inline]
+    pub fn limit_to_overlap(&mut self, axis: usize, span: Span) {
+        self.limit_low(axis, Span::at_most(span.max));
+        self.limit_high(axis, Span::at_least(span.min));
+    }
+
+    #[inline]
+    pub fn require(&mut self, tag: Tag, axis: usize) {
+        self.tags_set |= tag.on(axis);
+    }
+
+    #[inline]
+    pub fn forbid(&mut self, tag: Tag, axis: usize) {
+        self.tags_clear |= tag.on(axis);
+    }
+
+    /// Keeps the segments on `axis` that meet `shape`, which must hold no NaN. Returns false if the query already
+    /// has a shape: this one then counts by its bounding box only, and the caller must recheck.
+    #[must_use]
+    pub fn limit_to_shape(&mut self, axis: usize, shape: Shape) -> bool {
+        let (bounds, shape) = match shape {
+            Shape::Window(window) => (window, shape),
+            Shape::Segment(segment) if segment.is_slanted() => (segment.bounds(), shape),
+            Shape::Segment(segment) => (segment.bounds(), Shape::Window(segment.bounds())),
+        };
+        let span = |low, high| Span { min: super::float::encode(low), max: super::float::encode(high) };
+        self.limit_to_overlap(axis, span(bounds.low.x, bounds.high.x));
+        self.limit_to_overlap(axis + 1, span(bounds.low.y, bounds.high.y));
+        self.forbid(Tag::Null, axis);
+        self.forbid(Tag::Empty, axis);
+        *self.shape.get_or_insert((axis, shape)) == (axis, shape)
+    }
+
+    /// True if no key on this many axes can pass.
+    pub fn is_contradiction(&self, axes: usize) -> bool {
+        self.tags_set & self.tags_clear != 0 || self.spans[..2 * axes].iter().any(|span| span.is_empty())
+    }
+
+    #[inline]
+    pub(crate) fn accepts_tags(&self, tags: u64) -> bool {
+        tags & self.tags_set == self.tags_set && tags & self.tags_clear == 0
+    }
+
+    /// The definition that every scan must agree with.
+    pub fn accepts(&self, key: &Key) -> bool {
+        self.spans.iter().zip(key.coordinates).all(|(span, code)| span.holds(code))
+            && self.accepts_tags(key.tags)
+            && self.shape.is_none_or(|(axis, shape)| shape.meets(key.segment(axis)))
+    }
+}
+
+impl Shape {
+    #[inline]
+    pub(crate) fn meets(&self, segment: Segment) -> bool {
+        match *self {
+            Shape::Window(window) => segment.meets_rect(window),
+            Shape::Segment(other) => segment.meets(other),
+        }
+    }
+}

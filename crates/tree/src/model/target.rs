@@ -1,0 +1,48 @@
+//! What an ordered scan measures from.
+
+use qheap_geometry::Point;
+
+use super::float;
+
+/// A row's place in an ordered scan. Distances of one scan are all real or all whole.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Distance {
+    null: bool,
+    code: u64,
+}
+
+impl Distance {
+    /// After every other distance, NaN too.
+    pub const NULL: Distance = Distance { null: true, code: 0 };
+
+    #[inline]
+    pub fn real(value: f64) -> Distance {
+        Distance::whole(float::encode(value))
+    }
+
+    #[inline]
+    pub fn whole(code: u64) -> Distance {
+        Distance { null: false, code }
+    }
+
+    /// The value of a real distance.
+    pub fn to_real(self) -> Option<f64> {
+        (!self.null).then(|| float::decode(self.code))
+    }
+}
+
+/// The tree derives lower bounds from a target. The caller supplies each row's own distance, which must be no less
+/// than the one named here.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Target {
+    /// The real distance from a point to the box on `axis` and the next, less a relative 1e-12 and less `slack`.
+    Plane { axis: usize, point: Point, slack: f64 },
+    /// The real [`qheap_geometry::Segment::vertical_distance`] from a point to the segment on `axis`.
+    Vertical { axis: usize, point: Point },
+    /// The whole difference between codes.
+    Whole { axis: usize, code: u64 },
+    /// The real difference between doubles, less a relative 1e-12 of both.
+    Real { axis: usize, value: f64 },
+    /// No bound: every row is measured before the first is returned.
+    Unbounded,
+}

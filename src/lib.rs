@@ -1,0 +1,3 @@
+//! The qheap_gist index access method.
+
+pgrx::pg_module_magic!();
