@@ -1,20 +1,19 @@
-//! Exact predicates on closed segments and rectangles.
+//! Exact geometry of closed segments and rectangles.
+//!
+//! There is no tolerance: touching, collinear overlap and segments of no length all count. A shape with a NaN meets
+//! nothing. An infinite coordinate stands for ±M, where M is one number too large for any finite double to matter.
 #![forbid(unsafe_code)]
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Point {
-    pub x: f64,
-    pub y: f64,
-}
+mod crossing;
+mod fence;
+mod height;
+mod hull;
+mod meet;
+mod number;
+mod orientation;
+mod shape;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Segment {
-    pub from: Point,
-    pub to: Point,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Rect {
-    pub low: Point,
-    pub high: Point,
-}
+pub use fence::Fence;
+pub use hull::Hull;
+pub use orientation::orientation;
+pub use shape::{Point, Rect, Segment};
