@@ -1,0 +1,34 @@
+//! What the Makefile tells the tests.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// A private copy of a PostgreSQL installation, as `scripts/stage-server` makes it.
+#[derive(Clone, Debug)]
+pub struct Installation {
+    pub bindir: PathBuf,
+}
+
+impl Installation {
+    /// The copy that holds the build under test, with failure points.
+    pub fn under_test() -> Self {
+        let bindir = env::var_os("QHEAP_BINDIR").expect("QHEAP_BINDIR is not set: run the tests with `make check`");
+        Self { bindir: bindir.into() }
+    }
+
+    pub fn program(&self, name: &str) -> PathBuf {
+        self.bindir.join(name)
+    }
+}
+
+/// The root of the checkout.
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the tests lie inside the checkout")
+}
+
+/// How long each soak test should keep going. `make soak` runs them side by side.
+pub fn soak_duration() -> Duration {
+    let minutes = env::var("QHEAP_SOAK_MINUTES").map_or(20.0, |text| text.parse().expect("a number of minutes"));
+    Duration::from_secs_f64(minutes * 60.0)
+}
