@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use crate::number::{Number, exact_sign};
-use crate::{Rect, Segment};
+use crate::number::{Estimate, Number, exact_sign};
+use crate::{Point, Rect, Segment};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Axis {
@@ -13,16 +13,16 @@ pub(crate) enum Axis {
 
 impl Axis {
     #[inline]
-    fn ends(self, segment: Segment) -> (f64, f64) {
+    pub fn of(self, point: Point) -> f64 {
         match self {
-            Axis::X => (segment.from.x, segment.to.x),
-            Axis::Y => (segment.from.y, segment.to.y),
+            Axis::X => point.x,
+            Axis::Y => point.y,
         }
     }
 }
 
 /// `second` must turn counter-clockwise from `first`, which makes every denominator here positive.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Crossing {
     pub first: Segment,
     pub second: Segment,
@@ -39,13 +39,49 @@ impl Crossing {
     /// The crossing's coordinate less `origin`, as a numerator and a denominator.
     #[inline]
     fn offset<N: Number>(&self, axis: Axis, origin: f64) -> (N, N) {
-        let (start, end) = axis.ends(self.first);
+        let (start, end) = (axis.of(self.first.from), axis.of(self.first.to));
         let (above, below) = self.progress::<N>();
         (N::difference(start, origin) * below.clone() + N::difference(end, start) * above, below)
     }
 
     pub fn compare_to_value(&self, axis: Axis, value: f64) -> Ordering {
         exact_sign!(N => self.offset::<N>(axis, value).0)
+    }
+
+    pub fn compare(&self, axis: Axis, other: &Crossing) -> Ordering {
+        if self == other {
+            return Ordering::Equal;
+        }
+        let origin = axis.of(self.first.from);
+        exact_sign!(N => {
+            let ((ours, our_scale), (theirs, their_scale)) = (self.offset::<N>(axis, origin), other.offset::<N>(axis, origin));
+            ours * their_scale - theirs * our_scale
+        })
+    }
+
+    /// `Greater` if the crossing is left of the directed line.
+    pub fn side_of(&self, line: Segment) -> Ordering {
+        if line == self.first || line == self.second {
+            return Ordering::Equal;
+        }
+        let between = Segment { from: line.from, to: self.first.from };
+        exact_sign!(N => {
+            let (above, below) = self.progress::<N>();
+            N::cross(line, between) * below + N::cross(line, self.first) * above
+        })
+    }
+
+    /// Shrinks a rectangle that holds the crossing to a few roundings around it, if doubles can tell.
+    pub fn narrow(&self, Rect { low, high }: Rect) -> Rect {
+        let (above, below) = self.progress::<Estimate>();
+        let progress = above.over(below);
+        let range = |start, end| (Estimate::of(start) + Estimate::difference(end, start) * progress).range();
+        let Segment { from, to } = self.first;
+        let ((left, right), (bottom, top)) = (range(from.x, to.x), range(from.y, to.y));
+        Rect {
+            low: Point { x: low.x.max(left), y: low.y.max(bottom) },
+            high: Point { x: high.x.min(right), y: high.y.min(top) },
+        }
     }
 
     pub fn is_within(&self, window: Rect) -> bool {

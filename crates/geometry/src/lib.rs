@@ -12,8 +12,10 @@ mod meet;
 mod number;
 mod orientation;
 mod shape;
+mod sweep;
 
 pub use fence::Fence;
 pub use hull::Hull;
 pub use orientation::orientation;
 pub use shape::{Point, Rect, Segment};
+pub use sweep::{Step, Sweep};

@@ -24,6 +24,21 @@ impl Estimate {
         (self.value.abs() > self.error * SAFETY).then(|| self.value.total_cmp(&0.0))
     }
 
+    /// Doubles on either side of the true value. Either is NaN if nothing is known.
+    #[inline]
+    pub fn range(self) -> (f64, f64) {
+        let error = self.error * SAFETY + 2.0 * ROUNDING * self.value.abs();
+        (self.value - error, self.value + error)
+    }
+
+    #[inline]
+    pub fn over(self, divisor: Estimate) -> Estimate {
+        let (quotient, size) = (self.value / divisor.value, divisor.value.abs());
+        let is_clear_of_zero = size > 2.0 * divisor.error;
+        let inherited = (self.error + quotient.abs() * divisor.error) / (size - divisor.error);
+        Estimate::rounded(quotient, if is_clear_of_zero { inherited } else { f64::INFINITY })
+    }
+
     #[inline]
     fn rounded(value: f64, inherited_error: f64) -> Estimate {
         Estimate { value, error: inherited_error + ROUNDING * value.abs() + UNDERFLOW }
