@@ -6,17 +6,59 @@ else
 PG_CONFIG ?= pg_config
 endif
 
+# The shell looks the server up, not make, because `setup` may only just have installed it.
 WITH_SERVER = PG_CONFIG="$(PG_CONFIG)" && export PG_CONFIG &&
+STAGED = $(WITH_SERVER) scripts/with-staged
 SUITE = cargo test --profile suite --package qheap_tests --test suite
+TESTED_MAJORS = 15 18
 
-.PHONY: check setup soak
+.PHONY: build setup install uninstall package demo test lint lint-extension unit check check-shipping soak bench tiles
+.NOTPARALLEL:
+MAKEFLAGS += --no-print-directory
+
+build: setup
+	@$(WITH_SERVER) scripts/release-library
 
 setup:
 	@$(if $(PG),,PG_CONFIG="$(PG_CONFIG)") scripts/setup $(or $(PG),default)
 
+install:
+	@$(WITH_SERVER) library=$$(scripts/release-library) && DESTDIR="$(DESTDIR)" scripts/install-files "$$library"
+
+uninstall:
+	@$(WITH_SERVER) DESTDIR="$(DESTDIR)" scripts/uninstall-files
+
+package: setup
+	@$(WITH_SERVER) scripts/package
+
+demo: setup
+	@$(STAGED) python3 -m bench.demo $(ARGS)
+
+test:
+	@scripts/test-all $(or $(PG),$(TESTED_MAJORS))
+
+lint: lint-extension
+	@scripts/lint
+
+lint-extension: setup
+	@scripts/setup lint
+	@$(WITH_SERVER) scripts/cargo-pg clippy -- -D warnings && scripts/cargo-pg clippy --features failpoints -- -D warnings
+
+unit:
+	cargo test --workspace --exclude qheap_gist --exclude qheap_tests -- $(FILTER) $(ARGS)
+
 check: setup
-	@$(WITH_SERVER) scripts/with-staged --failpoints $(SUITE) -- $(FILTER) $(ARGS)
+	@$(STAGED) --failpoints $(SUITE) -- $(FILTER) $(ARGS)
+
+check-shipping: setup
+	@$(WITH_SERVER) $(SUITE) -- --ignored shipping:: $(ARGS)
 
 # The long tests run side by side, so that the whole takes QHEAP_SOAK_MINUTES.
 soak: setup
-	@$(WITH_SERVER) scripts/with-staged --failpoints $(SUITE) -- --ignored --nocapture --test-threads 16 $(or $(FILTER),soak)
+	@$(STAGED) --failpoints $(SUITE) -- --ignored --nocapture --test-threads 16 $(or $(FILTER),soak)
+
+bench: setup
+	@$(STAGED) python3 -m bench $(ARGS)
+
+tiles: setup
+	@$(STAGED) python3 -m bench.tiles docs/images/tiles.svg

@@ -36,3 +36,10 @@ target_for() {
 is_complete() {
     [[ -x $("$1" --bindir)/initdb && -f $("$1" --includedir-server)/postgres.h ]]
 } 2>/dev/null
+
+require_server() {
+    command -v "$PG_CONFIG" >/dev/null || fail "$PG_CONFIG was not found: set PG_CONFIG, or run 'make setup'."
+    local major
+    major=$(major_of "$PG_CONFIG")
+    ((major >= 15 && major <= 18)) || fail "qheap_gist needs PostgreSQL 15 to 18, and $PG_CONFIG is version $major."
+}
