@@ -75,13 +75,21 @@ impl Crossing {
     pub fn narrow(&self, Rect { low, high }: Rect) -> Rect {
         let (above, below) = self.progress::<Estimate>();
         let progress = above.over(below);
-        let range = |start, end| (Estimate::of(start) + Estimate::difference(end, start) * progress).range();
-        let Segment { from, to } = self.first;
-        let ((left, right), (bottom, top)) = (range(from.x, to.x), range(from.y, to.y));
-        Rect {
-            low: Point { x: low.x.max(left), y: low.y.max(bottom) },
-            high: Point { x: high.x.min(right), y: high.y.min(top) },
-        }
+        let range = |axis: Axis| {
+            let (start, end) = (axis.of(self.first.from), axis.of(self.first.to));
+            let (least, greatest) = (Estimate::of(start) + Estimate::difference(end, start) * progress).range();
+            self.pinned(axis, axis.of(low).max(least), axis.of(high).min(greatest))
+        };
+        let ((left, right), (bottom, top)) = (range(Axis::X), range(Axis::Y));
+        Rect { low: Point { x: left, y: bottom }, high: Point { x: right, y: top } }
+    }
+
+    /// Closes a range on a round number if that is the coordinate. On a grid it usually is, and one exact test here
+    /// saves one for each tie with another crossing.
+    fn pinned(&self, axis: Axis, low: f64, high: f64) -> (f64, f64) {
+        let round = if low <= 0.0 && 0.0 <= high { 0.0 } else { f64::from(low as f32) };
+        let is_exact = low < high && (low..=high).contains(&round) && self.compare_to_value(axis, round).is_eq();
+        if is_exact { (round, round) } else { (low, high) }
     }
 
     pub fn is_within(&self, window: Rect) -> bool {

@@ -1,13 +1,15 @@
-//! Three arithmetics of rising cost, so that a formula is written once and its sign is always exact.
+//! Four arithmetics of rising cost, so that a formula is written once and its sign is always exact.
 
 mod estimate;
 mod exact;
+mod refined;
 mod short;
 
 use std::ops::{Add, Mul, Sub};
 
 pub(crate) use estimate::Estimate;
 pub(crate) use exact::Exact;
+pub(crate) use refined::Refined;
 pub(crate) use short::Short;
 
 use crate::Segment;
@@ -41,6 +43,10 @@ macro_rules! exact_sign {
         };
         estimate
             .sign()
+            .or_else(|| {
+                type $n = $crate::number::Refined;
+                $formula.sign()
+            })
             .or_else(|| {
                 type $n = $crate::number::Short;
                 $formula.sign()
