@@ -155,17 +155,18 @@ impl Cluster {
     /// A client program, such as psql or pg_dump, set to reach this server and no other.
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(self.installation.program(program));
-        self.direct(&mut command);
-        command
-    }
-
-    /// Sets a script's environment so that the psql it runs reaches this server.
-    pub fn direct<'a>(&self, command: &'a mut Command) -> &'a mut Command {
         for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PG")) {
             command.env_remove(name);
         }
-        let path = format!("{}:{}", self.installation.bindir.display(), std::env::var("PATH").unwrap_or_default());
-        command.env("PATH", path).env("PGHOST", self.socket_dir()).env("PGUSER", "postgres")
+        command.env("PGHOST", self.socket_dir()).env("PGUSER", "postgres");
+        command
+    }
+
+    /// psql in `database`, set to print bare rows and to stop at the first error.
+    pub fn psql(&self, database: &str) -> Command {
+        let mut command = self.command("psql");
+        command.args(["-XqAt", "-v", "ON_ERROR_STOP=1", "-d", database]);
+        command
     }
 
     /// A program run as the server's user, in the folder that holds `data`.

@@ -1,10 +1,10 @@
 //! Real data sets. They are not part of the repository: QHEAP_DATA names their folder.
 
-use std::io::{Write, stderr};
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::Command;
 
-use crate::{Db, output_of, repository};
+use crate::{Db, output_of, repository, say_skipped};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Dataset {
@@ -55,8 +55,7 @@ impl Dataset {
         let folder = std::env::var_os("QHEAP_DATA").unwrap_or_else(|| "../shared/data".into());
         let path = repository().join(folder).join(self.file);
         if !path.exists() {
-            // Written directly, because the test runner hides what a passing test prints.
-            let _ = writeln!(stderr(), "skipped: {} is absent", path.display());
+            say_skipped(&format!("{} is absent", path.display()));
             return None;
         }
         Some(path)

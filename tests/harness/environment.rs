@@ -2,7 +2,10 @@
 
 use std::env;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
+
+use crate::output_of;
 
 /// A private copy of a PostgreSQL installation, as `scripts/stage-server` makes it.
 #[derive(Clone, Debug)]
@@ -15,6 +18,16 @@ impl Installation {
     pub fn under_test() -> Self {
         let bindir = env::var_os("QHEAP_BINDIR").expect("QHEAP_BINDIR is not set: run the tests with `make check`");
         Self { bindir: bindir.into() }
+    }
+
+    /// A new copy without the extension. `root` then serves as a DESTDIR for PG_CONFIG.
+    pub fn bare_copy_in(root: &Path) -> Self {
+        Self { bindir: output_of(Command::new(repository().join("scripts/stage-server")).arg(root)).into() }
+    }
+
+    /// A folder that pg_config knows, such as `--pkglibdir`.
+    pub fn folder(&self, option: &str) -> PathBuf {
+        output_of(Command::new(self.program("pg_config")).arg(option)).into()
     }
 
     pub fn program(&self, name: &str) -> PathBuf {

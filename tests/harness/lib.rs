@@ -23,6 +23,6 @@ pub use data::Dataset;
 pub use db::{Db, describe};
 pub use environment::{Installation, repository, soak_duration};
 pub use postgres::error::SqlState;
-pub use process::{output_of, wait_until};
+pub use process::{output_of, say_skipped, wait_until};
 pub use scans::{Scan, assert_same_rows};
 pub use scratch::Scratch;

@@ -1,5 +1,6 @@
 //! Running programs and waiting for things.
 
+use std::io::{Write, stderr};
 use std::process::{Command, Stdio};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -24,4 +25,9 @@ pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
         assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
         sleep(Duration::from_millis(10));
     }
+}
+
+/// Writes directly, because the test runner hides what a passing test prints.
+pub fn say_skipped(why: &str) {
+    let _ = writeln!(stderr(), "skipped: {why}");
 }

@@ -1,0 +1,1 @@
+"""Measures qheap_gist beside the indexes that a user would pick instead. Run it with `make bench`."""

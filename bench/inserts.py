@@ -1,0 +1,106 @@
+"""What an INSERT costs beyond its mean time: WAL, and the slowest ones."""
+
+from __future__ import annotations
+
+import time
+from itertools import accumulate
+
+from .cluster import OURS, Cluster, throwaway_cluster
+from .generated import BY_NAME
+from .measure import empty_copy, loaded, within
+from .report import Options, Report
+
+# Times are counted in buckets, each this much wider than the last, so that ten million of them take no memory.
+BUCKET_GROWTH = 1.02
+INSERT_ONE_BY_ONE = f"""
+CREATE PROCEDURE insert_one_by_one(total int4, watch_runs boolean, OUT slowest float8, OUT mean float8,
+    OUT most_runs int8, OUT histogram int4[]) LANGUAGE plpgsql AS $$
+DECLARE started timestamptz; micros float8; bucket int4; place point;
+BEGIN
+  slowest := 0; mean := 0; histogram := array_fill(0, ARRAY[1200], ARRAY[0]);
+  FOR i IN 1..total LOOP
+    place := point(random() * 1e6, random() * 1e6);
+    started := clock_timestamp();
+    INSERT INTO t VALUES (i, place);
+    COMMIT;
+    micros := 1e6 * date_part('epoch', clock_timestamp() - started);
+    bucket := ceil(ln(greatest(micros, 1)) / ln({BUCKET_GROWTH}::float8));
+    histogram[bucket] := histogram[bucket] + 1;
+    slowest := greatest(slowest, micros);
+    mean := mean + micros / total;
+    IF watch_runs AND (i % 10007 = 0 OR i = total) THEN
+      most_runs := greatest(most_runs, (SELECT runs FROM qheap_stats('ix')));
+    END IF;
+  END LOOP;
+END $$"""
+
+
+def wait_for_merges(db: Cluster) -> None:
+    workers = "SELECT count(*) FROM pg_stat_activity WHERE datname IS NOT NULL AND backend_type <> 'client backend'"
+    # A worker that has only just been asked for is not listed yet.
+    time.sleep(0.5)
+    while db.sql(workers) != "0":
+        time.sleep(0.2)
+
+
+def wal_of_filling(db: Cluster, schema: str) -> int:
+    before = db.sql("CHECKPOINT; SELECT pg_current_wal_insert_lsn()")
+    db.sql(f"{within(schema)} INSERT INTO t TABLE public.t")
+    wait_for_merges(db)
+    return int(db.sql(f"SELECT pg_current_wal_insert_lsn() - '{before}'"))
+
+
+def wal(options: Options, report: Report) -> None:
+    """WAL bytes for each inserted row."""
+    title = "WAL bytes an inserted row, merges included, above those of the table alone"
+    table = report.table("wal", title, workload="workload", rows="rows", qheap_gist=OURS, gist="gist")
+    with throwaway_cluster() as db:
+        for name in ("points_window", "segments_mixed", "history_one_key"):
+            workload = BY_NAME[name].against("gist")
+            with loaded(db, workload, options.rows or 500_000, options) as rows:
+                db.sql("CREATE SCHEMA with_none; CREATE TABLE with_none.t (LIKE public.t)")
+                table_alone = wal_of_filling(db, "none")
+                db.sql("DROP SCHEMA with_none CASCADE")
+                for index in workload.indexes:
+                    empty_copy(db, index)
+                    db.sql(within(index.name) + index.create)
+                mine, gist = ((wal_of_filling(db, index) - table_alone) / rows for index in (OURS, "gist"))
+                table.add(name, rows, mine, gist)
+                if mine > gist:
+                    report.short(f"wal {name}", f"{mine:.0f} bytes a row, above GiST's {gist:.0f}")
+
+
+def percentile(histogram: list[int], share: float) -> float:
+    rank = share * sum(histogram)
+    return BUCKET_GROWTH ** next(bucket for bucket, seen in enumerate(accumulate(histogram)) if seen >= rank)
+
+
+def latency(options: Options, report: Report) -> None:
+    """The slowest INSERT and the 99.9th percentile."""
+    table = report.table(
+        "latency",
+        "Points inserted and committed one by one",
+        index="index",
+        rows="rows",
+        mean_micros="mean µs",
+        p999_micros="99.9th percentile µs",
+        slowest_millis="slowest ms",
+        most_runs="most runs",
+        final_runs="runs at the end",
+    )
+    rows = options.rows or 2_000_000
+    workload = BY_NAME["points_window"].against("gist")
+    with throwaway_cluster() as db, loaded(db, workload, 0, options):
+        db.sql(INSERT_ONE_BY_ONE)
+        for index in workload.indexes:
+            has_runs = index.name == OURS
+            empty_copy(db, index)
+            printed = db.sql(f"""{within(index.name)} {index.create}; CHECKPOINT; SELECT setseed({options.seed});
+                CALL insert_one_by_one({rows}, {has_runs}, NULL, NULL, NULL, NULL)""")
+            slowest, mean, most_runs, buckets = printed.split("|")
+            histogram = [int(seen) for seen in buckets.partition("=")[2].strip("{}").split(",")]
+            wait_for_merges(db)
+            runs: tuple[int | None, int | None] = None, None
+            if has_runs:
+                runs = int(most_runs), int(db.sql(f"SELECT runs FROM qheap_stats('with_{OURS}.ix')"))
+            table.add(index.name, rows, float(mean), percentile(histogram, 0.999), float(slowest) / 1e3, *runs)

@@ -1,0 +1,108 @@
+//! What a user does with a clone of the last commit. It needs a release build, so `make check-shipping` runs it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+use qheap_tests::{Cluster, Installation, Scratch, output_of, repository, say_skipped};
+
+use crate::documentation::run_page;
+use crate::symbols::has_failure_points;
+
+/// A clone in which `make package` has run.
+static CLONE: LazyLock<Scratch> = LazyLock::new(|| {
+    let clone = Scratch::create();
+    let url = format!("file://{}", repository().display());
+    output_of(Command::new("git").args(["clone", "--quiet", &url]).arg(clone.path()));
+    // The clone's sources are newer than this seed, so only the dependencies are reused.
+    let target = std::env::var_os("CARGO_TARGET_DIR").map_or(repository().join("target"), PathBuf::from);
+    output_of(Command::new(repository().join("scripts/seed-target")).arg(target).arg(clone.path().join("target")));
+    output_of(make_in(clone.path()).arg("package"));
+    clone
+});
+
+/// Takes PG_CONFIG from the environment, and nothing from the make that runs the tests.
+fn make_in(folder: &Path) -> Command {
+    let mut make = Command::new("make");
+    for name in ["MAKEFLAGS", "PG", "ARGS", "DESTDIR", "LIBRARY", "CARGO_TARGET_DIR"] {
+        make.env_remove(name);
+    }
+    make.current_dir(folder);
+    make
+}
+
+fn package(ending: &str) -> PathBuf {
+    let mut built = fs::read_dir(CLONE.path().join("dist")).unwrap().map(|entry| entry.unwrap().path());
+    built.find(|path| path.to_string_lossy().ends_with(ending)).expect("a package")
+}
+
+fn assert_is_a_working_release(installation: Installation) {
+    let cluster = Cluster::private_on(installation, &[]);
+    let printed = run_page(&cluster, &CLONE.path().join("README.md")).unwrap();
+    assert!(!printed.trim().is_empty(), "the README's queries returned nothing");
+    assert!(!has_failure_points(&mut cluster.database()));
+}
+
+#[test]
+#[ignore = "make check-shipping"]
+fn make_install_works_and_make_uninstall_undoes_it() {
+    let root = Scratch::create();
+    let installation = Installation::bare_copy_in(root.path());
+    let files = || output_of(Command::new("find").arg(root.path()).args(["-name", "qheap_gist*"]));
+    let destination = format!("DESTDIR={}", root.path().display());
+    assert_eq!(files(), "");
+
+    output_of(make_in(CLONE.path()).args(["install", &destination]));
+    assert_is_a_working_release(installation);
+    output_of(make_in(CLONE.path()).args(["uninstall", &destination]));
+    assert_eq!(files(), "");
+}
+
+#[test]
+#[ignore = "make check-shipping"]
+fn the_tarball_installs() {
+    let (root, unpacked) = (Scratch::create(), Scratch::create());
+    let installation = Installation::bare_copy_in(root.path());
+    output_of(
+        Command::new("tar").arg("-xf").arg(package(".tar.gz")).arg("--strip-components=1").current_dir(unpacked.path()),
+    );
+    output_of(Command::new(unpacked.path().join("install.sh")).env("DESTDIR", root.path()));
+    assert_is_a_working_release(installation);
+}
+
+#[test]
+#[ignore = "make check-shipping"]
+fn the_debian_package_installs() {
+    let root = Scratch::create();
+    let installation = Installation::bare_copy_in(root.path());
+    if !installation.bindir.starts_with(root.path().join("usr/lib/postgresql")) {
+        return say_skipped("the .deb needs a server in Debian's layout");
+    }
+    output_of(Command::new("dpkg-deb").arg("--extract").arg(package(".deb")).arg(root.path()));
+    assert_is_a_working_release(installation);
+}
+
+#[test]
+#[ignore = "make check-shipping"]
+fn the_demo_runs() {
+    let printed = output_of(make_in(CLONE.path()).args(["demo", "ARGS=--rows 50000"]));
+    assert_eq!(printed.lines().filter(|line| line.starts_with("| qheap_gist |")).count(), 2, "{printed}");
+    assert!(printed.contains("Both indexes returned the same rows"), "{printed}");
+}
+
+/// Too small to say anything of speed, so missed targets do not count.
+#[test]
+#[ignore = "make check-shipping"]
+fn the_benchmark_runs_and_draws_its_pictures() {
+    let arguments = "ARGS=--rows 2000 --probes 20 --seconds 1";
+    let output = make_in(CLONE.path()).args(["bench", arguments]).env("QHEAP_DATA", "absent").output().unwrap();
+    let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    assert!(!printed.contains("fault:") && !printed.contains("Traceback"), "{printed}");
+    assert!(printed.contains("| peak private MB |"), "the last section is missing:\n{printed}");
+
+    let chart = ["-m", "bench.chart", "target/bench.json", "target/chart.svg"];
+    output_of(Command::new("python3").args(chart).current_dir(CLONE.path()));
+    assert!(fs::read_to_string(CLONE.path().join("target/chart.svg")).unwrap().contains("points window"));
+    output_of(make_in(CLONE.path()).arg("tiles"));
+}
