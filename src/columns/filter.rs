@@ -1,0 +1,144 @@
+//! Scan keys become queries.
+
+use pgrx::pg_sys::{self, Datum, Oid};
+use qheap_tree::model::{Axis, Query};
+
+use super::condition::{Choices, Condition};
+use super::{Column, Columns, datum};
+
+/// Past this many alternatives, hulls stand in for groups of them.
+const MOST_QUERIES: usize = 4096;
+
+/// What a scan's keys ask for. Reuse one, and translating allocates nothing.
+#[derive(Default)]
+pub struct Filter {
+    /// A row is wanted if any of these accepts it.
+    pub queries: Vec<Query>,
+    /// The queries accept more than the keys do.
+    pub recheck: bool,
+    choices: Choices,
+    element: ElementLayout,
+}
+
+/// How the elements of the last array seen are stored.
+#[derive(Default)]
+struct ElementLayout {
+    type_oid: Oid,
+    length: i16,
+    by_value: bool,
+    alignment: std::ffi::c_char,
+}
+
+impl Columns {
+    /// # Safety
+    /// `keys` are search keys for this index, whose arguments are of their operators' types.
+    pub unsafe fn translate(&self, keys: &[pg_sys::ScanKeyData], filter: &mut Filter) {
+        filter.queries.clear();
+        filter.queries.push(Query::ALL);
+        filter.recheck = false;
+        for key in keys {
+            let column = self.column_of(key);
+            // SAFETY: the caller's promise.
+            unsafe { filter.gather(column, key) };
+            filter.combine(column);
+            if filter.queries.is_empty() {
+                return;
+            }
+        }
+    }
+}
+
+impl Filter {
+    /// Sets `choices` to the ways of satisfying `key`.
+    ///
+    /// # Safety
+    /// As for [`Columns::translate`].
+    unsafe fn gather(&mut self, column: &Column, key: &pg_sys::ScanKeyData) {
+        let has = |flag: u32| key.sk_flags as u32 & flag != 0;
+        self.choices.clear();
+        if has(pg_sys::SK_SEARCHNULL) {
+            self.choices.add(Condition::NULL);
+        } else if has(pg_sys::SK_SEARCHNOTNULL) {
+            self.choices.add(Condition::NOT_NULL);
+        } else if !has(pg_sys::SK_ISNULL) {
+            let operator = column.operators.resolve(key);
+            // SAFETY: the argument, or each of its elements, is of the operator's type.
+            unsafe {
+                let mut search = |argument| column.kind.search(operator, argument, &mut self.choices);
+                if has(pg_sys::SK_SEARCHARRAY) {
+                    self.element.for_each(key.sk_argument, search);
+                } else {
+                    search(key.sk_argument);
+                }
+            }
+        }
+    }
+
+    /// Replaces each query by its conjunction with each choice.
+    fn combine(&mut self, column: &Column) {
+        let before = self.queries.len();
+        if self.choices.conditions.len() > 1 {
+            self.choices.reduce_to(MOST_QUERIES / before);
+        }
+        self.recheck |= self.choices.recheck;
+        self.queries.truncate(before * self.choices.conditions.len());
+        for _ in 1..self.choices.conditions.len() {
+            self.queries.extend_from_within(..before);
+        }
+        for (copies, condition) in self.queries.chunks_mut(before).zip(&self.choices.conditions) {
+            for query in copies {
+                self.recheck |= !condition.apply(column.kind, column.axis, query);
+            }
+        }
+        self.queries.retain(|query| column.can_satisfy(query));
+    }
+}
+
+impl Column {
+    fn can_satisfy(&self, query: &Query) -> bool {
+        query.tags_set & query.tags_clear == 0
+            && (self.axis..).zip(self.kind.axes()).all(|(axis, holds)| {
+                let (low, high) = (query.spans[2 * axis], query.spans[2 * axis + 1]);
+                if *holds == Axis::Value {
+                    !low.intersection(high).is_empty()
+                } else {
+                    !low.is_empty() && !high.is_empty()
+                }
+            })
+    }
+}
+
+impl ElementLayout {
+    /// Visits the elements that are not null.
+    ///
+    /// # Safety
+    /// `array` is an array.
+    unsafe fn for_each(&mut self, array: Datum, mut visit: impl FnMut(Datum)) {
+        let (mut values, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
+        // SAFETY: the layout is that of the array's own element type, and both outputs have `count` entries.
+        unsafe {
+            let array = datum::detoast::<pg_sys::ArrayType>(array);
+            let type_oid = (*array).elemtype;
+            if self.type_oid != type_oid {
+                pg_sys::get_typlenbyvalalign(type_oid, &mut self.length, &mut self.by_value, &mut self.alignment);
+                self.type_oid = type_oid;
+            }
+            let ElementLayout { length, by_value, alignment, .. } = *self;
+            let length = length.into();
+            pg_sys::deconstruct_array(
+                array,
+                type_oid,
+                length,
+                by_value,
+                alignment,
+                &mut values,
+                &mut nulls,
+                &mut count,
+            );
+            for position in (0..count as usize).filter(|&position| !*nulls.add(position)) {
+                pgrx::check_for_interrupts!();
+                visit(*values.add(position));
+            }
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The bytes of a built-in range, after its varlena header: the type's OID, up to two bounds, and a byte of flags.
+
+use pgrx::pg_sys::{self, Datum, Oid, RangeBound};
+
+const EMPTY: u8 = pg_sys::RANGE_EMPTY as u8;
+/// For the lower bound and the upper.
+const INCLUSIVE: [u8; 2] = [pg_sys::RANGE_LB_INC as u8, pg_sys::RANGE_UB_INC as u8];
+const UNBOUNDED: [u8; 2] = [pg_sys::RANGE_LB_INF as u8, pg_sys::RANGE_UB_INF as u8];
+
+fn is_narrow(type_oid: Oid) -> bool {
+    matches!(type_oid, pg_sys::INT4RANGEOID | pg_sys::DATERANGEOID)
+}
+
+/// Gives `None` for an empty range. The bounds of a `numrange` point into `stored`.
+#[inline]
+pub fn read(stored: &[u8]) -> Option<[RangeBound; 2]> {
+    let flags = stored[stored.len() - 1];
+    if flags & EMPTY != 0 {
+        return None;
+    }
+    let mut offset = 0;
+    let type_oid = Oid::from(u32::from_ne_bytes(take(stored, &mut offset)));
+    Some([0, 1].map(|end| {
+        let infinite = flags & UNBOUNDED[end] != 0;
+        let val = match type_oid {
+            _ if infinite => Datum::from(0),
+            pg_sys::NUMRANGEOID => take_varlena(stored, &mut offset),
+            _ if is_narrow(type_oid) => Datum::from(i32::from_ne_bytes(take(stored, &mut offset))),
+            _ => Datum::from(i64::from_ne_bytes(take(stored, &mut offset))),
+        };
+        RangeBound { val, infinite, inclusive: flags & INCLUSIVE[end] != 0, lower: end == 0 }
+    }))
+}
+
+#[inline]
+fn take<const N: usize>(stored: &[u8], offset: &mut usize) -> [u8; N] {
+    let bytes = *stored[*offset..].first_chunk().expect("a range holds the bounds that its flags name");
+    *offset += N;
+    bytes
+}
+
+fn take_varlena(stored: &[u8], offset: &mut usize) -> Datum {
+    // A short header is never zero; padding before a long one always is.
+    if stored[*offset] == 0 {
+        *offset = offset.next_multiple_of(4);
+    }
+    let value = stored[*offset..].as_ptr();
+    // SAFETY: a varlena starts here.
+    *offset += unsafe { pgrx::varsize_any(value.cast()) };
+    Datum::from(value)
+}
+
+/// Makes a range whose elements are passed by value, in the current memory context.
+pub fn write(type_oid: Oid, bounds: Option<[RangeBound; 2]>) -> Datum {
+    let (mut bytes, mut length) = ([0u8; 32], pg_sys::VARHDRSZ);
+    let mut put = |part: &[u8]| {
+        bytes[length..][..part.len()].copy_from_slice(part);
+        length += part.len();
+    };
+    put(&type_oid.to_u32().to_ne_bytes());
+    let mut flags = if bounds.is_none() { EMPTY } else { 0 };
+    for (end, bound) in bounds.into_iter().flatten().enumerate() {
+        flags |= (u8::from(bound.inclusive) * INCLUSIVE[end]) | (u8::from(bound.infinite) * UNBOUNDED[end]);
+        match bound.val.value() {
+            _ if bound.infinite => {}
+            value if is_narrow(type_oid) => put(&(value as i32).to_ne_bytes()),
+            value => put(&(value as i64).to_ne_bytes()),
+        }
+    }
+    put(&[flags]);
+    let range = crate::columns::datum::allocate(bytes);
+    // SAFETY: the copy is aligned, and starts with room for the header.
+    unsafe { pgrx::set_varsize_4b(range.cast_mut_ptr(), length as i32) };
+    range
+}

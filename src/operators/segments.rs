@@ -1,0 +1,74 @@
+//! Making segments, and testing them exactly.
+
+use pgrx::{PgSqlErrorCode, ereport, pg_extern};
+use qheap_geometry::Point;
+
+use super::raw::Raw;
+use crate::columns::datum;
+
+#[pg_extern(sql = false)]
+fn qheap_hseg(x1: f64, x2: f64, y: f64) -> Raw {
+    reject_nan("hseg", [x1, x2, y]);
+    Raw(datum::allocate(datum::point_pair(Point { x: x1.min(x2), y }, Point { x: x1.max(x2), y })))
+}
+
+#[pg_extern(sql = false)]
+fn qheap_vline(x: f64, y1: f64, y2: f64) -> Raw {
+    reject_nan("vline", [x, y1, y2]);
+    Raw(datum::allocate(datum::point_pair(Point { x, y: y1.min(y2) }, Point { x, y: y1.max(y2) })))
+}
+
+#[pg_extern(sql = false)]
+fn qheap_whole_vline(x: f64) -> Raw {
+    qheap_vline(x, f64::NEG_INFINITY, f64::INFINITY)
+}
+
+fn reject_nan(function: &str, coordinates: [f64; 3]) {
+    if coordinates.iter().any(|value| value.is_nan()) {
+        let message = format!("the coordinates of {function} cannot be NaN");
+        ereport!(ERROR, PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE, message);
+    }
+}
+
+#[pg_extern(sql = false)]
+fn qheap_lseg_meets_lseg(a: Raw, b: Raw) -> bool {
+    // SAFETY: declared on two lsegs.
+    unsafe { datum::segment(a.0).meets(datum::segment(b.0)) }
+}
+
+#[pg_extern(sql = false)]
+fn qheap_lseg_meets_box(segment: Raw, window: Raw) -> bool {
+    // SAFETY: declared on an lseg and a box.
+    let (segment, window) = unsafe { (datum::segment(segment.0), datum::rect(window.0)) };
+    segment.meets_rect(window)
+}
+
+#[pg_extern(sql = false)]
+fn qheap_box_meets_lseg(window: Raw, segment: Raw) -> bool {
+    qheap_lseg_meets_box(segment, window)
+}
+
+#[pg_extern(sql = false)]
+fn qheap_lseg_point_distance(segment: Raw, point: Raw) -> f64 {
+    // SAFETY: declared on an lseg and a point.
+    unsafe { datum::segment(segment.0).vertical_distance(datum::point(point.0)) }
+}
+
+#[pg_extern(sql = false)]
+fn qheap_point_lseg_distance(point: Raw, segment: Raw) -> f64 {
+    qheap_lseg_point_distance(segment, point)
+}
+
+#[pg_extern(sql = false)]
+fn qheap_slope(segment: Raw) -> f64 {
+    // SAFETY: declared on an lseg.
+    unsafe { datum::segment(segment.0) }.slope()
+}
+
+/// Whether a vertical line just to the right of `x` crosses the segment.
+#[pg_extern(sql = false)]
+fn qheap_spans(segment: Raw, x: f64) -> bool {
+    // SAFETY: declared on an lseg.
+    let segment = unsafe { datum::segment(segment.0) };
+    (segment.from.x..segment.to.x).contains(&x) || (segment.to.x..segment.from.x).contains(&x)
+}
