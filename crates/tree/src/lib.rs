@@ -1,4 +1,26 @@
-//! A dynamic compact sublist tree over a small page store. It knows nothing of PostgreSQL.
+//! A dynamic compact sublist tree over a small page [`store`]. It knows nothing of PostgreSQL.
+//!
+//! Each layer uses only those before it: [`model`] (keys and queries), `format` (the bytes of pages), `reader`,
+//! `search` and `build` (one run), `pairs`, `runs` (inserts, merges and VACUUM), `inspect`.
 #![forbid(unsafe_code)]
 
+mod build;
+mod error;
+mod format;
+mod index;
+mod inspect;
 pub mod model;
+mod pairs;
+mod reader;
+mod runs;
+mod search;
+pub mod store;
+
+pub use build::Collector;
+pub use error::{Error, Result};
+pub use format::directory::FORMAT_VERSION;
+pub use index::{DirectoryCache, Index, empty_metapage};
+pub use inspect::{Fingerprints, Presence, Stats, TileOutline};
+pub use pairs::{Pair, Pairs};
+pub use runs::{Backlog, Inserter, Settings, Tally};
+pub use search::{Batch, Duplicates, Nearest, Scan};

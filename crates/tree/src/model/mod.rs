@@ -3,10 +3,12 @@
 pub mod float;
 mod key;
 mod query;
+mod rows;
 mod schema;
 mod target;
 
 pub use key::{Address, Key, MAX_AXES, Tag};
 pub use query::{Query, Shape, Span};
+pub use rows::{Row, Rows};
 pub use schema::{Axis, Schema};
 pub use target::{Distance, Target};

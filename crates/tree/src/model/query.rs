@@ -2,7 +2,8 @@
 
 use qheap_geometry::{Rect, Segment};
 
-use super::key::{Key, MAX_AXES, Tag};
+use super::key::{MAX_AXES, Tag};
+use super::rows::Row;
 
 /// The codes from `min` to `max`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +67,7 @@ pub enum Shape {
 /// A conjunction. A scan takes several and returns each row that passes any of them, once.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Query {
-    /// By coordinate, numbered as in [`Key`].
+    /// By coordinate, numbered as in [`super::Key`].
     pub spans: [Span; 2 * MAX_AXES],
     pub tags_set: u64,
     pub tags_clear: u64,
@@ -133,10 +134,11 @@ impl Query {
     }
 
     /// The definition that every scan must agree with.
-    pub fn accepts(&self, key: &Key) -> bool {
-        self.spans.iter().zip(key.coordinates).all(|(span, code)| span.holds(code))
-            && self.accepts_tags(key.tags)
-            && self.shape.is_none_or(|(axis, shape)| shape.meets(key.segment(axis)))
+    #[inline]
+    pub fn accepts(&self, row: Row) -> bool {
+        self.spans.iter().zip(row.coordinates()).all(|(span, code)| span.holds(*code))
+            && self.accepts_tags(row.tags())
+            && self.shape.is_none_or(|(axis, shape)| shape.meets(row.segment(axis)))
     }
 }
 

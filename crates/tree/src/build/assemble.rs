@@ -1,0 +1,142 @@
+//! Gathers tiles under nodes, along the lines on which the layout split them.
+
+use qheap_geometry::Hull;
+
+use super::chunk::Plan;
+use super::guide;
+use super::layout::{Layout, Piece};
+use super::list_writer::{ListWriter, Sublists};
+use super::writer::Writer;
+use crate::Result;
+use crate::format::lanes::Lanes;
+use crate::format::node::{self, Child, Link, TagBounds};
+use crate::format::page::Kind;
+use crate::model::{Rows, Span};
+use crate::store::Store;
+
+pub struct Subtree {
+    pub child: Child,
+    /// Of its segments, where they lie in bundles.
+    pub hull: Option<Hull>,
+}
+
+impl Subtree {
+    fn with_hull(child: Child, hull: Option<Hull>) -> Subtree {
+        Subtree { child: Child { fence: hull.as_ref().map(Hull::fence), ..child }, hull }
+    }
+}
+
+/// Writes a node. If it is `listed`, its lists are left for the returned writer to fill.
+pub fn write_node<S: Store>(
+    writer: &mut Writer<S>,
+    lanes: Lanes,
+    below: Vec<Subtree>,
+    listed: bool,
+    guide: Option<Link>,
+) -> Result<(Subtree, Option<ListWriter>)> {
+    let (children, hulls): (Vec<Child>, Vec<Option<Hull>>) =
+        below.into_iter().map(|each| (each.child, each.hull)).unzip();
+    let rows = children.iter().map(|child| child.rows).sum();
+    let lists = listed.then(|| ListWriter::new(writer, lanes, children.len(), rows)).transpose()?;
+    let first_list = lists.as_ref().map(ListWriter::first_page);
+    let page = writer.append(Kind::Node, |body| node::encode(lanes, &children, first_list, guide, body))?;
+    let span = |coordinate: usize| children.iter().map(|child| child.spans[coordinate]).fold(Span::NONE, Span::hull);
+    let tags = children.iter().map(|child| child.tags).fold(TagBounds::NO_ROWS, TagBounds::with);
+    let child =
+        Child { link: Link::node(page), rows, spans: (0..2 * lanes.axes).map(span).collect(), tags, fence: None };
+    let hulls: Option<Vec<Hull>> = hulls.into_iter().collect();
+    let hull = hulls.map(|hulls| Hull::of(hulls.iter().flat_map(|hull| hull.points().iter().copied())));
+    Ok((Subtree::with_hull(child, hull), lists))
+}
+
+pub fn assemble<S: Store>(
+    rows: &Rows,
+    layout: Layout,
+    plan: &Plan,
+    listed: bool,
+    writer: &mut Writer<S>,
+) -> Result<(Subtree, Sublists)> {
+    let sublists = Sublists::new(layout.tiles.len());
+    let mut assembler = Assembler { rows, layout: &layout, plan, writer, sublists };
+    let top = assembler.gather(&layout.root, listed)?;
+    let (_, root) = assembler.close(top, listed, None)?;
+    Ok((root, assembler.sublists))
+}
+
+/// Subtrees that will share a node, each with its number in [`Sublists`].
+struct Siblings {
+    /// Of the tallest. Tiles have none.
+    height: u32,
+    members: Vec<(usize, Subtree)>,
+}
+
+struct Assembler<'a, 'w, S> {
+    rows: &'a Rows,
+    layout: &'a Layout,
+    plan: &'a Plan,
+    writer: &'a mut Writer<'w, S>,
+    sublists: Sublists,
+}
+
+/// So few siblings are not worth a node of their own, nor so few tiles a list.
+const FEW: usize = 4;
+
+impl<S: Store> Assembler<'_, '_, S> {
+    fn gather(&mut self, piece: &Piece, listed: bool) -> Result<Siblings> {
+        match piece {
+            Piece::Tile(tile) => Ok(Siblings { height: 0, members: vec![(*tile, self.tile(*tile))] }),
+            Piece::Pair(halves) => {
+                let (first, second) = (self.gather(&halves[0], listed)?, self.gather(&halves[1], listed)?);
+                self.join(first, second, listed)
+            }
+            // A crowd's bounds and its guide decide its children, so it needs no lists.
+            Piece::Crowd(crowd, tiles) => {
+                let siblings = self.gather(crowd, false)?;
+                let needs_guide = siblings.members.len() > 1;
+                let guide = needs_guide.then(|| guide::write(self.rows, self.layout, tiles.clone(), self.writer));
+                self.raise(siblings, false, guide.transpose()?)
+            }
+        }
+    }
+
+    fn tile(&self, tile: usize) -> Subtree {
+        let hull = self.plan.segment_axis.filter(|_| self.layout.has_bundles).map(|axis| {
+            let segments = self.layout.rows_of(tile).map(|row| self.rows.get(row).segment(axis));
+            Hull::of(segments.flat_map(|segment| [segment.from, segment.to]))
+        });
+        Subtree::with_hull(self.layout.tiles[tile].0.clone(), hull)
+    }
+
+    fn join(&mut self, mut first: Siblings, mut second: Siblings, listed: bool) -> Result<Siblings> {
+        loop {
+            let all = || first.members.iter().chain(&second.members).map(|(_, subtree)| &subtree.child);
+            let (tagged, fenced) = (all().any(|child| child.tags.any != 0), all().any(|child| child.fence.is_some()));
+            let fits = all().count() <= node::fanout(self.plan.lanes, tagged, fenced);
+            // The lower side is raised until it is level with the other or too small to matter.
+            let rank =
+                |side: &Siblings| (side.members.len() <= FEW, side.height, std::cmp::Reverse(side.members.len()));
+            let (tallest, raises_first) = (first.height.max(second.height), rank(&first) <= rank(&second));
+            let next = if raises_first { &mut first } else { &mut second };
+            if fits && (next.height == tallest || next.members.len() <= FEW) {
+                first.members.append(&mut second.members);
+                return Ok(Siblings { height: tallest, members: first.members });
+            }
+            let members = std::mem::take(&mut next.members);
+            *next = self.raise(Siblings { height: next.height, members }, listed, None)?;
+        }
+    }
+
+    fn raise(&mut self, siblings: Siblings, listed: bool, guide: Option<Link>) -> Result<Siblings> {
+        Ok(Siblings { height: siblings.height + 1, members: vec![self.close(siblings, listed, guide)?] })
+    }
+
+    fn close(&mut self, mut siblings: Siblings, listed: bool, guide: Option<Link>) -> Result<(usize, Subtree)> {
+        if siblings.members.len() == 1 {
+            return Ok(siblings.members.remove(0));
+        }
+        let listed = listed && (siblings.height > 0 || siblings.members.len() > FEW);
+        let (numbers, below): (Vec<usize>, Vec<Subtree>) = siblings.members.into_iter().unzip();
+        let (subtree, lists) = write_node(self.writer, self.plan.lanes, below, listed, guide)?;
+        Ok((self.sublists.add_node(&numbers, lists), subtree))
+    }
+}

@@ -1,0 +1,104 @@
+//! Builds a tree, or a subtree, from rows that are all in memory.
+
+use super::assemble::{self, Subtree};
+use super::catalog_writer::CatalogWriter;
+use super::layout;
+use super::pile::Pile;
+use super::ranks;
+use super::writer::Writer;
+use crate::Result;
+use crate::format::lanes::Lanes;
+use crate::format::tile::{self, Packing};
+use crate::model::{Rows, Schema};
+use crate::store::{Store, Temp};
+
+/// What all parts of one tree share.
+pub struct Plan {
+    pub lanes: Lanes,
+    pub segment_axis: Option<usize>,
+    memory: usize,
+}
+
+impl Plan {
+    pub fn new(schema: &Schema, memory: usize) -> Plan {
+        Plan { lanes: Lanes::all_flat(schema.axes.len()), segment_axis: schema.segment_axis(), memory }
+    }
+
+    /// The most rows to build at once. The upper limit keeps every sort short enough to cancel.
+    #[inline]
+    pub fn chunk_rows(&self) -> u32 {
+        // The row; its rank and its place in the order of each coordinate; and the scratch of a sort.
+        let bytes_a_row = 8 * (2 * self.lanes.axes + 2) + 16 * self.lanes.axes + 28;
+        (self.memory / bytes_a_row).clamp(2 * tile::MAX_ROWS, 12_000_000) as u32
+    }
+
+    /// On one axis, the bounds decide every child that the ranks would.
+    pub fn wants_lists(&self) -> bool {
+        self.lanes.axes > 1
+    }
+}
+
+/// Where the sorted keys of each lane go in turn: into the root's catalogs, or to a parent that merges them.
+pub enum Keys<T> {
+    Catalogs(Option<CatalogWriter>),
+    Parent(Pile<T>),
+}
+
+impl<T: Temp> Keys<T> {
+    pub fn start_lane<S: Store>(&mut self, writer: &mut Writer<S>, lanes: Lanes) -> Result<()> {
+        if let Keys::Catalogs(catalogs @ None) = self {
+            *catalogs = Some(CatalogWriter::new(writer.allocate(lanes.len() as u32)?));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn push<S: Store>(&mut self, writer: &mut Writer<S>, keys: &[u64]) -> Result<()> {
+        match self {
+            Keys::Catalogs(catalogs) => catalogs.iter_mut().try_for_each(|catalog| catalog.push(writer, keys)),
+            Keys::Parent(pile) => pile.push(keys),
+        }
+    }
+
+    pub fn end_lane<S: Store>(&mut self, writer: &mut Writer<S>) -> Result<()> {
+        if let Keys::Catalogs(Some(catalog)) = self { catalog.end_lane(writer) } else { Ok(()) }
+    }
+
+    pub fn first_catalog(&self) -> Option<u32> {
+        if let Keys::Catalogs(Some(catalog)) = self { Some(catalog.first) } else { None }
+    }
+}
+
+/// Below this many tiles, a thin query reads fewer pages without lists than with them.
+const FEWEST_LISTED_TILES: usize = 24;
+
+pub fn build<S: Store>(rows: &Rows, plan: &Plan, writer: &mut Writer<S>, keys: &mut Keys<S::Temp>) -> Result<Subtree> {
+    let is_root = matches!(keys, Keys::Catalogs(_));
+    if is_root && rows.len() <= tile::MAX_ROWS {
+        let packing = Packing::of(rows);
+        if rows.len() <= packing.capacity() {
+            return Ok(Subtree { child: writer.append_tile(rows, packing)?, hull: None });
+        }
+    }
+    let (orders, ranks) = ranks::sort_and_rank(writer.store, rows, plan.lanes)?;
+    let layout = layout::lay_out(rows, ranks, plan, writer)?;
+    let listed = plan.wants_lists() && (!is_root || layout.tiles_outside_crowds >= FEWEST_LISTED_TILES);
+    let tile_of = if listed { layout.tile_of_each_row() } else { Vec::new() };
+    let (subtree, mut lists) = assemble::assemble(rows, layout, plan, listed, writer)?;
+
+    let (mut sorted, mut tiles) = (Vec::new(), Vec::new());
+    for (coordinate, order) in plan.lanes.coordinates().zip(orders).filter(|_| listed) {
+        keys.start_lane(writer, plan.lanes)?;
+        for batch in order.chunks(4096) {
+            // Gathering apart from the rest lets the cache misses overlap.
+            sorted.clear();
+            sorted.extend(batch.iter().map(|row| rows.get(*row as usize).sorted_end(coordinate)));
+            tiles.clear();
+            tiles.extend(batch.iter().map(|row| tile_of[*row as usize]));
+            keys.push(writer, &sorted)?;
+            tiles.iter().try_for_each(|tile| lists.push(writer, *tile))?;
+        }
+        keys.end_lane(writer)?;
+    }
+    Ok(subtree)
+}

@@ -1,0 +1,202 @@
+//! Splits rows in two, again and again, and writes each part that fits as a tile.
+
+use std::ops::Range;
+
+use super::chunk::Plan;
+use super::split::{self, Cut, Manner, Measure, Sample, Set, Split};
+use super::writer::Writer;
+use crate::Result;
+use crate::format::node::Child;
+use crate::format::tile::{self, Packing};
+use crate::model::Rows;
+use crate::store::{Phase, Store};
+
+/// How the tiles came about.
+pub enum Piece {
+    Tile(usize),
+    Pair(Box<[Piece; 2]>),
+    Crowd(Box<Piece>, Range<usize>),
+}
+
+pub struct Layout {
+    pub root: Piece,
+    /// Each tile, and its place in `order`.
+    pub tiles: Vec<(Child, Range<usize>)>,
+    /// Row numbers, in the low half of each word.
+    order: Vec<u64>,
+    pub tiles_outside_crowds: usize,
+    pub has_bundles: bool,
+}
+
+#[inline]
+fn row_of(item: u64) -> usize {
+    item as u32 as usize
+}
+
+impl Layout {
+    pub fn rows_of(&self, tile: usize) -> impl Iterator<Item = usize> {
+        self.order[self.tiles[tile].1.clone()].iter().map(|item| row_of(*item))
+    }
+
+    pub fn tile_of_each_row(&self) -> Vec<u32> {
+        let mut tile_of = vec![0; self.order.len()];
+        (0..self.tiles.len()).for_each(|tile| self.rows_of(tile).for_each(|row| tile_of[row] = tile as u32));
+        tile_of
+    }
+}
+
+pub fn lay_out<S: Store>(rows: &Rows, ranks: Vec<u32>, plan: &Plan, writer: &mut Writer<S>) -> Result<Layout> {
+    let mut order: Vec<u64> = (0..rows.len() as u64).collect();
+    let mut splitter = Splitter {
+        rows,
+        ranks,
+        plan,
+        writer,
+        spacing: split::spacing(rows.len(), rows.axes()),
+        // A fixed seed makes a build repeatable.
+        rng: fastrand::Rng::with_seed(0),
+        sample: Sample::new(rows.axes()),
+        gathered: Rows::new(rows.axes()),
+        tiles: Vec::new(),
+        tiles_outside_crowds: 0,
+        has_bundles: false,
+    };
+    let root = splitter.place(&mut order, Manner::Free, 0)?;
+    let Splitter { tiles, tiles_outside_crowds, has_bundles, .. } = splitter;
+    Ok(Layout { root, tiles, order, tiles_outside_crowds, has_bundles })
+}
+
+struct Splitter<'a, 'w, S> {
+    rows: &'a Rows,
+    ranks: Vec<u32>,
+    plan: &'a Plan,
+    writer: &'a mut Writer<'w, S>,
+    spacing: f64,
+    rng: fastrand::Rng,
+    sample: Sample,
+    gathered: Rows,
+    tiles: Vec<(Child, Range<usize>)>,
+    tiles_outside_crowds: usize,
+    has_bundles: bool,
+}
+
+impl<S: Store> Splitter<'_, '_, S> {
+    #[inline]
+    fn ranks_of(&self, item: u64) -> &[u32] {
+        let width = 2 * self.plan.lanes.axes;
+        &self.ranks[row_of(item) * width..][..width]
+    }
+
+    fn place(&mut self, items: &mut [u64], manner: Manner, depth: usize) -> Result<Piece> {
+        /// Past this depth sets are simply halved, so that no data can exhaust the stack.
+        const MAX_DEPTH: usize = 80;
+        self.writer.store.breathe()?;
+        self.draw_sample(items);
+        // A sample can miss a value that costs every row a bit.
+        let capacity = Packing::of(&self.sample.rows).capacity();
+        if items.len() <= tile::MAX_ROWS.min(capacity + capacity / 16)
+            && let Some(piece) = self.try_tile(items, manner)?
+        {
+            return Ok(piece);
+        }
+        let capacity = capacity - usize::from(capacity < tile::MAX_ROWS) * capacity / 100;
+        let set =
+            Set { sample: &self.sample, rows: items.len(), capacity, manner, spacing: self.spacing, plan: self.plan };
+        let halve = Split { measure: Measure::Centre(0), cut: Cut::After(items.len() / 2) };
+        let Split { measure, cut } = if depth < MAX_DEPTH { set.choose() } else { halve };
+        let (middle, first_manner) = match cut {
+            Cut::After(rows) if depth < MAX_DEPTH => (self.cut_after(items, measure, rows.max(1), capacity), manner),
+            Cut::After(rows) => (rows, manner),
+            Cut::Zeros(first_manner) => (self.cut_at_zeros(items, measure), first_manner),
+        };
+        self.has_bundles |= matches!(first_manner, Manner::Bundle(_));
+        let (first, second) = items.split_at_mut(middle);
+        if first.is_empty() {
+            return self.place(second, manner, depth + 1);
+        }
+        let first_tile = self.tiles.len();
+        let mut piece = self.place(first, first_manner, depth + 1)?;
+        if first_manner == Manner::Crowd && manner != Manner::Crowd {
+            piece = Piece::Crowd(Box::new(piece), first_tile..self.tiles.len());
+        }
+        Ok(if second.is_empty() {
+            piece
+        } else {
+            Piece::Pair(Box::new([piece, self.place(second, manner, depth + 1)?]))
+        })
+    }
+
+    /// One row from each of a number of equal stretches.
+    fn draw_sample(&mut self, items: &[u64]) {
+        let size = (items.len() / 32).clamp(48, 8192).min(items.len());
+        let width = 2 * self.plan.lanes.axes;
+        self.sample.rows.clear();
+        self.sample.ranks.clear();
+        for stretch in 0..size {
+            let row = row_of(items[self.rng.usize(stretch * items.len() / size..(stretch + 1) * items.len() / size)]);
+            self.sample.push(self.rows.get(row), &self.ranks[row * width..][..width]);
+        }
+    }
+
+    fn try_tile(&mut self, items: &[u64], manner: Manner) -> Result<Option<Piece>> {
+        // Rows of one table page then come out together.
+        let mut by_address: Vec<_> =
+            items.iter().map(|item| (self.rows.get(row_of(*item)).address(), *item as u32)).collect();
+        by_address.sort_unstable_by_key(|(address, _)| *address);
+        self.gathered.clear();
+        by_address.iter().for_each(|(_, row)| self.gathered.push(self.rows.get(*row as usize)));
+        let packing = Packing::of(&self.gathered);
+        if items.len() > packing.capacity() {
+            return Ok(None);
+        }
+        let start = self.tiles.last().map_or(0, |(_, range)| range.end);
+        self.tiles.push((self.writer.append_tile(&self.gathered, packing)?, start..start + items.len()));
+        self.tiles_outside_crowds += usize::from(manner != Manner::Crowd);
+        self.writer.store.report(Phase::Packing, items.len());
+        Ok(Some(Piece::Tile(self.tiles.len() - 1)))
+    }
+
+    /// Moves about `rows` of the least to the front, and returns how many it moved.
+    fn cut_after(&self, items: &mut [u64], measure: Measure, rows: usize, capacity: usize) -> usize {
+        if !measure.needs_ranks_only() {
+            let measured = |item: &u64| (measure.of(self.rows.get(row_of(*item)), self.ranks_of(*item)), *item as u32);
+            let mut pairs: Vec<(u64, u32)> = items.iter().map(measured).collect();
+            pairs.select_nth_unstable_by_key(rows, |(value, _)| *value);
+            items.iter_mut().zip(pairs).for_each(|(item, (_, row))| *item = u64::from(row));
+            return rows;
+        }
+        for item in items.iter_mut() {
+            *item = u64::from(measure.of_ranks(self.ranks_of(*item))) << 32 | row_of(*item) as u64;
+        }
+        let pivot = *items.select_nth_unstable(rows).1 >> 32;
+        if items.len() <= 4 * capacity {
+            return rows;
+        }
+        // A cut through many equal values would leave both parts overlapping there, so it moves to their edge.
+        let ties = |part: &[u64]| part.iter().filter(|item| **item >> 32 == pivot).count();
+        let (start, end) = (rows - ties(&items[..rows]), rows + ties(&items[rows..]));
+        let edges = [start, end].into_iter().filter(|edge| end - start >= capacity && (1..items.len()).contains(edge));
+        let edge = edges.min_by_key(|edge| edge.abs_diff(rows)).unwrap_or(rows);
+        if edge != rows {
+            items.select_nth_unstable(edge);
+        }
+        edge
+    }
+
+    fn cut_at_zeros(&self, items: &mut [u64], measure: Measure) -> usize {
+        let rows = || items.iter().map(|item| self.rows.get(row_of(*item)));
+        let zeros_of = |measure: Measure| rows().filter(|row| measure.of(*row, &[]) == 0).count();
+        // The sample's point lies outside a few boxes of the crowd; the whole set's may lie in all.
+        let refined = matches!(measure, Measure::Misses(_))
+            .then(|| Measure::Misses([0, 1].map(|axis| split::middle_end(rows(), axis))))
+            .filter(|refined| zeros_of(*refined) > zeros_of(measure));
+        let mut zeros = 0;
+        for at in 0..items.len() {
+            if refined.unwrap_or(measure).of(self.rows.get(row_of(items[at])), &[]) == 0 {
+                items.swap(zeros, at);
+                zeros += 1;
+            }
+        }
+        zeros
+    }
+}

@@ -1,0 +1,20 @@
+//! Turns rows into a tree. They flow one way: collected, parted if memory is short, ranked, laid out in tiles,
+//! gathered under nodes, and listed.
+
+mod assemble;
+mod catalog_writer;
+mod chunk;
+mod collector;
+mod guide;
+mod layout;
+mod list_writer;
+mod packing_cost;
+mod partition;
+mod pile;
+mod ranks;
+mod split;
+mod writer;
+
+pub use collector::Collector;
+pub(crate) use pile::Pile;
+pub(crate) use writer::{Space, Writer};

@@ -1,0 +1,85 @@
+//! Words in a temporary file.
+
+use crate::Result;
+use crate::model::Rows;
+use crate::store::{Store, Temp};
+
+/// Words that wait in memory, on their way in or out.
+const BUFFERED: usize = 2048;
+
+/// Written from start to end, then read from start to end, any number of times.
+pub struct Pile<T> {
+    file: T,
+    buffer: Vec<u64>,
+    words: u64,
+    writing: bool,
+    unread: u64,
+    at: usize,
+}
+
+impl<T: Temp> Pile<T> {
+    pub fn new(store: &impl Store<Temp = T>) -> Result<Self> {
+        Ok(Pile { file: store.temp()?, buffer: Vec::new(), words: 0, writing: true, unread: 0, at: 0 })
+    }
+
+    pub fn words(&self) -> u64 {
+        self.words
+    }
+
+    #[inline]
+    pub fn push(&mut self, words: &[u64]) -> Result<()> {
+        self.words += words.len() as u64;
+        self.buffer.extend_from_slice(words);
+        if self.buffer.len() >= BUFFERED { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.file.write(bytemuck::cast_slice(&self.buffer))?;
+        self.buffer.clear();
+        Ok(())
+    }
+
+    pub fn rewind(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.writing) {
+            self.flush()?;
+        }
+        (self.unread, self.at, self.buffer) = (self.words, 0, Vec::new());
+        self.file.rewind()
+    }
+
+    /// The next word, of which there must be one.
+    #[inline]
+    pub fn next_word(&mut self) -> Result<u64> {
+        if self.at == self.buffer.len() {
+            self.buffer.resize(self.unread.min(BUFFERED as u64) as usize, 0);
+            self.file.read(bytemuck::cast_slice_mut(&mut self.buffer))?;
+            (self.unread, self.at) = (self.unread - self.buffer.len() as u64, 0);
+        }
+        self.at += 1;
+        Ok(self.buffer[self.at - 1])
+    }
+
+    /// Lends all the words as rows, some at a time.
+    pub fn for_each_batch(
+        &mut self,
+        store: &impl Store,
+        axes: usize,
+        mut visit: impl FnMut(&Rows) -> Result<()>,
+    ) -> Result<()> {
+        self.rewind()?;
+        let mut rows = Rows::new(axes);
+        while self.unread > 0 {
+            let words = self.unread.min((BUFFERED * rows.stride()) as u64);
+            rows.words.resize(words as usize, 0);
+            self.file.read(bytemuck::cast_slice_mut(&mut rows.words))?;
+            self.unread -= words;
+            visit(&rows)?;
+            store.breathe()?;
+        }
+        Ok(())
+    }
+
+    pub fn close(self) {
+        self.file.close();
+    }
+}

@@ -1,0 +1,275 @@
+//! Chooses, from a sample, how to split a set of rows in two.
+
+use qheap_geometry::{Hull, Point, Segment};
+
+use super::chunk::Plan;
+use super::packing_cost::{Grid, SetShape, centre, length};
+use super::ranks::RANK_RANGE;
+use crate::model::{Row, Rows, float};
+
+/// Boxes that share a point become a crowd once they fill this many tiles.
+const FEWEST_CROWD_TILES: usize = 16;
+
+/// What a set is known to be. Its parts stay so.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Manner {
+    Free,
+    /// Boxes that share a point. Their centres say little about which of them a query misses.
+    Crowd,
+    /// Segments that cross one line. Unless they cross each other, their order there holds wherever they are.
+    Bundle(Line),
+}
+
+/// The line on which a segment column's x axis, or its y axis, has a value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Line {
+    x_axis: usize,
+    horizontal: bool,
+    at: u64,
+}
+
+impl Line {
+    fn axis(self) -> usize {
+        self.x_axis + usize::from(self.horizontal)
+    }
+
+    /// The row's segment, mirrored if need be so that the line is vertical.
+    fn upright(self, row: Row) -> Segment {
+        let Segment { from, to } = row.segment(self.x_axis);
+        let mirror = |point: Point| if self.horizontal { Point { x: point.y, y: point.x } } else { point };
+        Segment { from: mirror(from), to: mirror(to) }
+    }
+}
+
+/// What the rows are ordered by.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Measure {
+    Centre(usize),
+    LongestFirst(usize),
+    Coordinate(usize),
+    Height(Line),
+    Slope(Line),
+    /// Zero for the segments that cross the line.
+    Avoids(Line),
+    /// Zero for the boxes that hold the point.
+    Misses([u64; 2]),
+}
+
+impl Measure {
+    pub fn needs_ranks_only(self) -> bool {
+        matches!(self, Measure::Centre(_) | Measure::LongestFirst(_))
+    }
+
+    #[inline]
+    pub fn of_ranks(self, ranks: &[u32]) -> u32 {
+        match self {
+            Measure::LongestFirst(axis) => !length(ranks, axis),
+            Measure::Centre(axis) => centre(ranks, axis),
+            _ => 0,
+        }
+    }
+
+    #[inline]
+    pub fn of(self, row: Row, ranks: &[u32]) -> u64 {
+        let ends = |axis: usize| (row.0[2 * axis], row.0[2 * axis + 1]);
+        let holds = |axis: usize, at: u64| (ends(axis).0..=ends(axis).1).contains(&at);
+        let slope = |Segment { from, to }: Segment| (to.y - from.y) / (to.x - from.x);
+        match self {
+            Measure::Centre(_) | Measure::LongestFirst(_) => u64::from(self.of_ranks(ranks)),
+            Measure::Coordinate(coordinate) => row.0[coordinate],
+            Measure::Slope(line) => float::encode(slope(line.upright(row))),
+            Measure::Height(line) => {
+                let segment = line.upright(row);
+                float::encode(segment.from.y + (float::decode(line.at) - segment.from.x) * slope(segment))
+            }
+            Measure::Avoids(line) => {
+                u64::from(!holds(line.axis(), line.at) || ends(line.axis()).0 == ends(line.axis()).1)
+            }
+            Measure::Misses([x, y]) => u64::from(!(holds(0, x) && holds(1, y))),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Cut {
+    /// The first part is this many rows.
+    After(usize),
+    /// The first part is the rows that measure zero, and they are of this manner.
+    Zeros(Manner),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Split {
+    pub measure: Measure,
+    pub cut: Cut,
+}
+
+/// Some rows of a set, with their ranks.
+pub struct Sample {
+    pub rows: Rows,
+    pub ranks: Vec<u32>,
+}
+
+impl Sample {
+    pub fn new(axes: usize) -> Sample {
+        Sample { rows: Rows::new(axes), ranks: Vec::new() }
+    }
+
+    pub fn push(&mut self, row: Row, ranks: &[u32]) {
+        self.rows.push(row);
+        self.ranks.extend_from_slice(ranks);
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Row<'_>, &[u32])> + Clone {
+        self.rows.iter().zip(self.ranks.chunks_exact(2 * self.rows.axes()))
+    }
+
+    fn count_zeros(&self, measure: Measure) -> usize {
+        self.iter().filter(|(row, ranks)| measure.of(*row, ranks) == 0).count()
+    }
+}
+
+/// If intervals share a point, their middle end is one.
+pub fn middle_end<'a>(rows: impl Iterator<Item = Row<'a>>, axis: usize) -> u64 {
+    let mut ends: Vec<u64> = rows.flat_map(|row| [row.0[2 * axis], row.0[2 * axis + 1]]).collect();
+    let middle = ends.len() / 2;
+    *ends.select_nth_unstable(middle).1
+}
+
+/// The mean gap between rows in rank space.
+pub fn spacing(rows: usize, axes: usize) -> f64 {
+    (rows as f64).powf(-1.0 / axes as f64)
+}
+
+/// A set to be split.
+pub struct Set<'a> {
+    pub sample: &'a Sample,
+    pub rows: usize,
+    /// Rows a tile.
+    pub capacity: usize,
+    pub manner: Manner,
+    pub spacing: f64,
+    pub plan: &'a Plan,
+}
+
+impl Set<'_> {
+    fn tiles(&self) -> usize {
+        self.rows.div_ceil(self.capacity).max(2)
+    }
+
+    fn halve(&self, measure: Measure) -> Split {
+        Split { measure, cut: Cut::After(self.rows * (self.tiles() / 2) / self.tiles()) }
+    }
+
+    pub fn choose(&self) -> Split {
+        match self.manner {
+            Manner::Crowd => self.halve(Measure::Coordinate(0)),
+            Manner::Bundle(line) => self.halve(self.order_of_bundle(line)),
+            Manner::Free => {
+                let shape = SetShape::of(self.plan.lanes.axes, self.sample.iter().map(|(_, ranks)| ranks));
+                let grid = shape.pack(self.tiles() as f64, self.spacing);
+                let special =
+                    self.bundle(&shape).or_else(|| self.crowd()).or_else(|| self.longest_apart(&shape, &grid));
+                special.unwrap_or(self.halve(Measure::Centre(grid.widest)))
+            }
+        }
+    }
+
+    /// Sets apart the longest 1, 3, 9, … tiles' worth on one axis, or half, if that lowers the cost by a tenth.
+    fn longest_apart(&self, whole: &SetShape, grid: &Grid) -> Option<Split> {
+        const FEWEST_FOR_A_SPREAD: usize = 16;
+        let (axes, tiles, sampled) = (self.plan.lanes.axes, self.tiles(), self.sample.rows.len());
+        let mut counts: Vec<usize> =
+            (0..).map(|power| 3usize.pow(power)).take_while(|count| *count < tiles / 2).collect();
+        counts.push(tiles / 2);
+        counts.retain(|count| sampled * count >= tiles);
+        let ends: Vec<usize> = counts.iter().map(|count| sampled * count / tiles).collect();
+
+        let (mut least, mut best) = (0.9 * grid.cost, None);
+        let mut by_length: Vec<&[u32]> = self.sample.iter().map(|(_, ranks)| ranks).collect();
+        for axis in (0..axes).filter(|axis| grid.overlap[*axis] > 0.1) {
+            // From the shortest class up, each selection narrows the next.
+            let (mut shorter, mut classes, mut end) = (SetShape::of(axes, [].into_iter()), Vec::new(), sampled);
+            for start in ends.iter().rev().copied().chain([0]) {
+                if 0 < start && start < end {
+                    by_length[..end].select_nth_unstable_by_key(start, |ranks| !length(ranks, axis));
+                }
+                let class = SetShape::of(axes, by_length[start..end].iter().copied());
+                shorter = shorter.with(&class);
+                classes.push((class, shorter));
+                end = start;
+            }
+            let mut longer = SetShape::of(axes, [].into_iter());
+            for ((count, end), pair) in counts.iter().zip(&ends).zip(classes.windows(2).rev()) {
+                longer = longer.with(&pair[1].0);
+                let apart = if *end < FEWEST_FOR_A_SPREAD { longer.spread_like(whole) } else { longer };
+                let cost = apart.pack(*count as f64, self.spacing).cost
+                    + pair[0].1.pack((tiles - count) as f64, self.spacing).cost;
+                if cost < least {
+                    let cut = Cut::After(self.rows * count / tiles);
+                    (least, best) = (cost, Some(Split { measure: Measure::LongestFirst(axis), cut }));
+                }
+            }
+        }
+        best
+    }
+
+    fn crowd(&self) -> Option<Split> {
+        let lanes = self.plan.lanes;
+        if lanes.axes != 2 || lanes.flat != 0 || self.plan.segment_axis.is_some() || self.tiles() < FEWEST_CROWD_TILES {
+            return None;
+        }
+        let measure = Measure::Misses([0, 1].map(|axis| middle_end(self.sample.rows.iter(), axis)));
+        let (sharing, sampled) = (self.sample.count_zeros(measure), self.sample.rows.len());
+        // Boxes without width or height are ties, which the ordinary layout parts well.
+        let has_area = |(_, ranks): &(Row, &[u32])| length(ranks, 0) > 0 && length(ranks, 1) > 0;
+        let sharing = sharing.min(self.sample.iter().filter(has_area).count());
+        (4 * sharing >= sampled && sharing * self.tiles() >= FEWEST_CROWD_TILES * sampled)
+            .then_some(Split { measure, cut: Cut::Zeros(Manner::Crowd) })
+    }
+
+    /// Where the boxes of slanted segments lie half a tile deep, takes those that cross a middle line.
+    fn bundle(&self, shape: &SetShape) -> Option<Split> {
+        let x_axis = self.plan.segment_axis?;
+        let others_vary =
+            (0..self.plan.lanes.axes).any(|axis| !(x_axis..x_axis + 2).contains(&axis) && shape.spread(axis) > 0.0);
+        let side = |ranks: &[u32], axis| f64::from(length(ranks, axis)) / RANK_RANGE as f64;
+        let covered: f64 = self.sample.iter().map(|(_, ranks)| side(ranks, x_axis) * side(ranks, x_axis + 1)).sum();
+        let room: f64 = [x_axis, x_axis + 1].map(|axis| shape.spread(axis) + shape.longest(axis)).iter().product();
+        let sampled = self.sample.rows.len();
+        if others_vary || covered * self.tiles() as f64 <= 0.5 * room * sampled as f64 {
+            return None;
+        }
+        let lines = [true, false].map(|horizontal| {
+            let at = middle_end(self.sample.rows.iter(), x_axis + usize::from(horizontal));
+            let line = Line { x_axis, horizontal, at };
+            (if float::decode(at).is_finite() { self.sample.count_zeros(Measure::Avoids(line)) } else { 0 }, line)
+        });
+        let (crossing, line) = lines.into_iter().max_by_key(|(crossing, _)| *crossing)?;
+        (8 * crossing >= sampled)
+            .then_some(Split { measure: Measure::Avoids(line), cut: Cut::Zeros(Manner::Bundle(line)) })
+    }
+
+    /// By height on the line, unless another order leaves clearly thinner halves. One does where the segments cross
+    /// each other, or where some lean away to the left of the line and others to the right.
+    fn order_of_bundle(&self, line: Line) -> Measure {
+        const MOST_SAMPLED: usize = 64;
+        let area_of_halves = |measure: Measure| {
+            let sample = self.sample.iter().step_by(self.sample.rows.len().div_ceil(MOST_SAMPLED));
+            let mut measured: Vec<_> = sample.map(|(row, ranks)| (measure.of(row, ranks), line.upright(row))).collect();
+            let middle = measured.len() / 2;
+            measured.select_nth_unstable_by_key(middle, |(value, _)| *value);
+            let area =
+                |half: &[(u64, Segment)]| Hull::of(half.iter().flat_map(|(_, each)| [each.from, each.to])).area();
+            area(&measured[..middle]) + area(&measured[middle..])
+        };
+        let mut best = (0.7 * area_of_halves(Measure::Height(line)), Measure::Height(line));
+        for measure in [Measure::Slope(line), Measure::Centre(line.axis())] {
+            let area = area_of_halves(measure);
+            if area < best.0 {
+                best = (area, measure);
+            }
+        }
+        best.1
+    }
+}

@@ -1,0 +1,39 @@
+//! What can go wrong.
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("block {block} is damaged: {flaw}")]
+    Damaged { block: u32, flaw: &'static str },
+    /// The block is not the page that was asked for. A scan recovers if the page's run has since been merged away.
+    /// If this reaches the caller, the index is damaged.
+    #[error("block {block} is damaged: it is not the page that belongs there")]
+    Replaced { block: u32 },
+    #[error("format version {0} is unknown")]
+    UnknownFormat(u32),
+    #[error("too many {0}")]
+    Limit(&'static str),
+    /// The store asked for the work to end.
+    #[error("the work was stopped")]
+    Stopped,
+}
+
+impl Error {
+    /// Decoders see bytes only; the reader that lent them fills in the block.
+    pub(crate) fn flaw(flaw: &'static str) -> Error {
+        Error::Damaged { block: 0, flaw }
+    }
+
+    pub(crate) fn at(self, block: u32) -> Error {
+        match self {
+            Error::Damaged { flaw, .. } => Error::Damaged { block, flaw },
+            other => other,
+        }
+    }
+}
+
+#[inline]
+pub(crate) fn ensure(holds: bool, flaw: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::flaw(flaw)) }
+}

@@ -1,0 +1,88 @@
+//! A page of the insert buffer: rows as they arrived, one word a field.
+
+use super::bytes::u64_at;
+use super::lanes::Lanes;
+use super::mask::Mask;
+use super::page::BODY_SIZE;
+use crate::model::{Address, Key, MAX_AXES, Query, Row, Rows};
+
+pub type Slots = Mask<6>;
+
+/// Set in the address of a row that VACUUM removed.
+const DEAD: u64 = 1 << 63;
+
+pub const MAX_ROW_SIZE: usize = 8 * (2 * MAX_AXES + 2);
+
+fn row_size(lanes: Lanes) -> usize {
+    8 * (lanes.len() + 2)
+}
+
+pub fn capacity(lanes: Lanes) -> usize {
+    BODY_SIZE / row_size(lanes)
+}
+
+pub fn encode<'a>(lanes: Lanes, key: &Key, address: Address, out: &'a mut [u8; MAX_ROW_SIZE]) -> &'a [u8] {
+    let words = lanes.coordinates().map(|coordinate| key.coordinates[coordinate]).chain([key.tags, address]);
+    out.as_chunks_mut().0.iter_mut().zip(words).for_each(|(field, word)| *field = word.to_le_bytes());
+    &out[..row_size(lanes)]
+}
+
+pub struct Buffer<'a> {
+    body: &'a [u8],
+    lanes: Lanes,
+    row_size: usize,
+}
+
+impl<'a> Buffer<'a> {
+    pub fn open(body: &'a [u8], lanes: Lanes) -> Buffer<'a> {
+        Buffer { body, lanes, row_size: row_size(lanes) }
+    }
+
+    /// Dead rows included.
+    pub fn len(&self) -> usize {
+        self.body.len() / self.row_size
+    }
+
+    #[inline]
+    fn word(&self, slot: usize, field: usize) -> u64 {
+        u64_at(self.body, slot * self.row_size + 8 * field)
+    }
+
+    #[inline]
+    pub fn address(&self, slot: usize) -> Address {
+        self.word(slot, self.row_size / 8 - 1)
+    }
+
+    #[inline]
+    fn with_row<T>(&self, slot: usize, visit: impl FnOnce(Row) -> T) -> T {
+        let mut words = [0; 2 * MAX_AXES + 2];
+        let coordinates = 2 * self.lanes.axes;
+        (0..coordinates).for_each(|coordinate| words[coordinate] = self.word(slot, self.lanes.of(coordinate)));
+        (words[coordinates], words[coordinates + 1]) = (self.word(slot, self.lanes.len()), self.address(slot));
+        visit(Row(&words[..coordinates + 2]))
+    }
+
+    /// The live rows that pass the query.
+    pub fn select(&self, query: &Query) -> Slots {
+        let mut slots = Slots::first(self.len());
+        for (lane, _, span) in self.lanes.limits(query) {
+            slots.retain(|slot| span.holds(self.word(slot, lane)));
+        }
+        slots.retain(|slot| self.address(slot) & DEAD == 0 && query.accepts_tags(self.word(slot, self.lanes.len())));
+        if query.shape.is_some() {
+            slots.retain(|slot| self.with_row(slot, |row| query.accepts(row)));
+        }
+        slots
+    }
+
+    pub fn unpack(&self, slots: &Slots, out: &mut Rows) {
+        slots.for_each(|slot| self.with_row(slot, |row| out.push(row)));
+    }
+
+    /// The body with these rows marked dead.
+    pub fn without(&self, doomed: &Slots) -> Vec<u8> {
+        let mut body = self.body.to_vec();
+        doomed.for_each(|slot| body[(slot + 1) * self.row_size - 1] |= DEAD.to_le_bytes()[7]);
+        body
+    }
+}

@@ -1,0 +1,236 @@
+//! The metapage: the index's runs, the blocks that each owns, and the jobs that are writing new ones.
+
+use serde::{Deserialize, Serialize};
+
+use super::bytes::{u32_at, u64_at};
+use super::node::Link;
+use super::page::{self, BODY_SIZE, HEADER_SIZE, Kind, Stamp};
+use crate::error::ensure;
+use crate::model::{Axis, MAX_AXES, Query, Schema};
+use crate::store::{Checksum, Page, Slot};
+use crate::{Error, Result};
+
+pub const FORMAT_VERSION: u32 = 1;
+pub const META_BLOCK: u32 = 0;
+pub const META_STAMP: Stamp = Stamp { run: 0, number: 0, kind: Kind::Meta };
+
+const MAGIC: u32 = u32::from_le_bytes(*b"QHGT");
+/// The magic number, the format version and the revision. These three keep their places in every format.
+const PREFIX_SIZE: usize = 16;
+/// A run records its bounds on this many leading axes.
+pub const BOUNDED_AXES: usize = 3;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Directory {
+    /// Goes up with every change, so that a reader can keep its decoded copy.
+    #[serde(skip)]
+    pub revision: u64,
+    pub schema: Schema,
+    /// Oldest first.
+    pub runs: Vec<Run>,
+    pub jobs: Vec<Job>,
+    pub next_run: u64,
+    /// Goes up whenever VACUUM has removed addresses, before the table may reuse them.
+    pub vacuums: u64,
+}
+
+/// Which rows a run holds: those that arrived in the buffers with these run numbers. Merges join neighbours only.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Epochs {
+    pub first: u64,
+    pub last: u64,
+}
+
+impl Epochs {
+    pub const ALL: Epochs = Epochs { first: 0, last: u64::MAX };
+
+    pub fn holds(self, other: Epochs) -> bool {
+        self.first <= other.first && other.last <= self.last
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Extent {
+    pub start: u32,
+    pub length: u32,
+}
+
+impl Extent {
+    pub fn end(self) -> u32 {
+        self.start + self.length
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Run {
+    pub id: u64,
+    pub epochs: Epochs,
+    /// Dead rows included. A buffer counts as full.
+    pub rows: u32,
+    pub dead: u32,
+    /// The blocks of its pages, in order.
+    pub extents: Vec<Extent>,
+    pub body: Body,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Body {
+    /// One page. Only the newest run can be open for inserts.
+    Buffer {
+        open: bool,
+    },
+    Tree {
+        tree: Tree,
+        bounds: Vec<[u64; 2]>,
+        contacts: Option<Contacts>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tree {
+    pub root: Link,
+    /// The top page of the first lane's catalog. The other lanes' follow it.
+    pub catalogs: Option<u32>,
+}
+
+/// Where a run's rows meet others of this run and of older runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Contacts {
+    pub marks: Option<Tree>,
+    /// Some rows are marked by their stretches, so a query must also try the window's corner and its crossings.
+    pub has_stretches: bool,
+}
+
+/// A claim on some runs, and on the blocks of their successor. It lapses when its slot is no longer locked.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Job {
+    pub slot: Slot,
+    pub epochs: Epochs,
+    pub extents: Vec<Extent>,
+}
+
+pub fn total_length(extents: &[Extent]) -> u32 {
+    extents.iter().map(|extent| extent.length).sum()
+}
+
+/// The block of a page.
+#[inline]
+pub fn block_in(extents: &[Extent], page: u32) -> Option<u32> {
+    let mut rest = page;
+    for extent in extents {
+        if rest < extent.length {
+            return Some(extent.start + rest);
+        }
+        rest -= extent.length;
+    }
+    None
+}
+
+impl Run {
+    pub fn pages(&self) -> u32 {
+        total_length(&self.extents)
+    }
+
+    pub fn live(&self) -> u32 {
+        self.rows.saturating_sub(self.dead)
+    }
+
+    pub fn is_open(&self) -> bool {
+        matches!(self.body, Body::Buffer { open: true })
+    }
+
+    pub fn contacts(&self) -> Option<Contacts> {
+        if let Body::Tree { contacts, .. } = self.body { contacts } else { None }
+    }
+
+    /// False if the run's bounds rule the query out.
+    #[inline]
+    pub fn may_hold(&self, query: &Query) -> bool {
+        let Body::Tree { bounds, .. } = &self.body else { return true };
+        let axes = bounds.iter().zip(query.spans.chunks(2));
+        axes.flat_map(|(bounds, spans)| spans.iter().map(move |span| (bounds, span)))
+            .all(|([least, greatest], span)| *least <= span.max && span.min <= *greatest)
+    }
+}
+
+fn bincode_config() -> impl bincode::config::Config {
+    // The limit counts decoded bytes. It keeps a damaged length from becoming an allocation.
+    bincode::config::standard().with_limit::<{ 1 << 20 }>()
+}
+
+impl Directory {
+    pub fn new(schema: Schema) -> Directory {
+        Directory { revision: 0, schema, runs: Vec::new(), jobs: Vec::new(), next_run: 1, vacuums: 0 }
+    }
+
+    pub fn encode(&self) -> Result<Vec<u8>> {
+        let mut body = Vec::with_capacity(2048);
+        body.extend([MAGIC, FORMAT_VERSION].into_iter().flat_map(u32::to_le_bytes));
+        body.extend(self.revision.to_le_bytes());
+        match bincode::serde::encode_into_std_write(self, &mut body, bincode_config()) {
+            Ok(_) if body.len() <= BODY_SIZE => Ok(body),
+            _ => Err(Error::Limit("runs and extents for the metapage")),
+        }
+    }
+
+    /// Whether `page` still holds this directory.
+    #[inline]
+    pub fn is_current(&self, page: &Page) -> bool {
+        u64_at(page, HEADER_SIZE) == u64::from(FORMAT_VERSION) << 32 | u64::from(MAGIC)
+            && u64_at(page, HEADER_SIZE + 8) == self.revision
+    }
+
+    pub fn decode(page: &Page) -> Result<Directory> {
+        ensure(u32_at(page, HEADER_SIZE) == MAGIC, "it is not a qheap_gist metapage")?;
+        match u32_at(page, HEADER_SIZE + 4) {
+            FORMAT_VERSION => {}
+            other => return Err(Error::UnknownFormat(other)),
+        }
+        let body = page::open(page, META_BLOCK, META_STAMP, Checksum::Unchecked)?;
+        let decoded = bincode::serde::decode_from_slice(body.get(PREFIX_SIZE..).unwrap_or_default(), bincode_config());
+        let (directory, _): (Directory, _) = decoded.map_err(|_| Error::flaw("its list of runs cannot be read"))?;
+        directory.check()?;
+        Ok(Directory { revision: u64_at(body, 8), ..directory })
+    }
+
+    fn check(&self) -> Result<()> {
+        let axes = &self.schema.axes;
+        ensure((1..=MAX_AXES).contains(&axes.len()) && axes.last() != Some(&Axis::Segment), "its axes are invalid")?;
+        ensure(self.next_run < u64::MAX / 2 && self.vacuums < u64::MAX / 2, "its counters are invalid")?;
+        let mut previous = 0;
+        for run in &self.runs {
+            let Epochs { first, last } = run.epochs;
+            ensure(previous < first && first <= last && last.max(run.id) < self.next_run, "its runs are out of order")?;
+            ensure(!run.extents.is_empty(), "a run has no pages")?;
+            previous = last;
+        }
+        let mut free_from = META_BLOCK + 1;
+        for extent in self.used_extents() {
+            let end = extent.start.checked_add(extent.length).filter(|_| extent.start >= free_from);
+            free_from = end.ok_or(Error::flaw("a block has two owners"))?;
+        }
+        Ok(())
+    }
+
+    /// The blocks of all runs and jobs, in order. Every other block but the metapage is free.
+    pub fn used_extents(&self) -> Vec<Extent> {
+        let of_runs = self.runs.iter().flat_map(|run| &run.extents);
+        let mut extents: Vec<Extent> = of_runs.chain(self.jobs.iter().flat_map(|job| &job.extents)).copied().collect();
+        extents.sort_unstable();
+        extents
+    }
+
+    pub fn has_run(&self, id: u64) -> bool {
+        self.runs.iter().any(|run| run.id == id)
+    }
+
+    /// The job that has claimed a run.
+    pub fn claimant(&self, run: &Run) -> Option<Slot> {
+        self.jobs.iter().find(|job| job.epochs.holds(run.epochs)).map(|job| job.slot)
+    }
+
+    pub fn take_run_id(&mut self) -> u64 {
+        self.next_run += 1;
+        self.next_run - 1
+    }
+}

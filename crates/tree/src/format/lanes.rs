@@ -1,0 +1,65 @@
+//! Which coordinates a page stores: an axis without length is stored once.
+
+use crate::model::{Axis, Query, Row, Schema, Span};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Lanes {
+    pub axes: usize,
+    /// One bit for each axis on which every row's ends are equal.
+    pub flat: u16,
+}
+
+impl Lanes {
+    pub fn new(axes: usize, flat: u16) -> Lanes {
+        Lanes { axes, flat: flat & ((1u32 << axes) - 1) as u16 }
+    }
+
+    pub fn of_schema(schema: &Schema) -> Lanes {
+        let flat = schema.axes.iter().enumerate().map(|(at, axis)| u16::from(*axis == Axis::Value) << at).sum();
+        Lanes::new(schema.axes.len(), flat)
+    }
+
+    pub fn all_flat(axes: usize) -> Lanes {
+        Lanes::new(axes, u16::MAX)
+    }
+
+    /// Gives a second lane to each axis on which this row has length.
+    #[inline]
+    pub fn admit(&mut self, row: Row) {
+        for (axis, [low, high]) in row.coordinates().as_chunks().0.iter().enumerate() {
+            self.flat &= !(u16::from(low != high) << axis);
+        }
+    }
+
+    #[inline]
+    pub fn is_flat(self, axis: usize) -> bool {
+        self.flat >> axis & 1 == 1
+    }
+
+    #[inline]
+    pub fn len(self) -> usize {
+        2 * self.axes - self.flat.count_ones() as usize
+    }
+
+    /// The lane that holds a coordinate.
+    #[inline]
+    pub fn of(self, coordinate: usize) -> usize {
+        coordinate - (u32::from(self.flat) & ((1 << coordinate.div_ceil(2)) - 1)).count_ones() as usize
+    }
+
+    /// The coordinate of each lane.
+    #[inline]
+    pub fn coordinates(self) -> impl Iterator<Item = usize> + Clone {
+        (0..2 * self.axes).filter(move |coordinate| coordinate % 2 == 0 || !self.is_flat(coordinate / 2))
+    }
+
+    /// Each lane that the query limits, with its coordinate and its limits.
+    #[inline]
+    pub fn limits(self, query: &Query) -> impl Iterator<Item = (usize, usize, Span)> {
+        let spans = self.coordinates().enumerate().map(move |(lane, coordinate)| {
+            let twin = coordinate + usize::from(self.is_flat(coordinate / 2));
+            (lane, coordinate, query.spans[coordinate].intersection(query.spans[twin]))
+        });
+        spans.filter(|(_, _, span)| *span != Span::ALL)
+    }
+}

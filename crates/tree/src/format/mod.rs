@@ -1,0 +1,13 @@
+//! The bytes of each kind of page, under typed views. No view panics or loops, whatever the bytes are.
+
+pub(crate) mod buffer;
+pub(crate) mod bytes;
+pub(crate) mod catalog;
+pub(crate) mod directory;
+mod frame;
+pub(crate) mod lanes;
+pub(crate) mod list;
+pub(crate) mod mask;
+pub(crate) mod node;
+pub(crate) mod page;
+pub(crate) mod tile;

@@ -1,0 +1,299 @@
+//! A leaf page: a few hundred rows, packed against the tile's own range.
+//!
+//! A search compares one sketch byte a row for each lane that it cuts, and opens only the records that pass.
+
+use qheap_kernels::{keep_bytes_within, prefetch, prefetch_all};
+
+use super::bytes::{bit_width, bits_at, put_bits, slice_at, u8_at, u16_at, u32_at, u64_at};
+use super::frame::{FRAME_SIZE, Frame};
+use super::lanes::Lanes;
+use super::mask::Mask;
+use super::page::BODY_SIZE;
+use crate::Result;
+use crate::error::ensure;
+use crate::model::{Address, Query, Row, Rows, Shape, Span};
+
+pub const MAX_ROWS: usize = 1024;
+pub type Slots = Mask<{ MAX_ROWS / 64 }>;
+
+const HEADER_SIZE: usize = 16;
+const DEAD_AT: usize = 2;
+/// A field is read as a whole word, so the last record is followed by this much.
+const SLACK: usize = 8;
+
+/// The packing that a set of rows needs.
+pub struct Packing {
+    lanes: Lanes,
+    /// One for each lane, then one for the tags.
+    frames: Vec<Frame>,
+    first_block: u64,
+    block_bits: u8,
+    offset_bits: u8,
+}
+
+impl Packing {
+    pub fn of(rows: &Rows) -> Packing {
+        let mut lanes = Lanes::all_flat(rows.axes());
+        let (mut addresses, mut offsets) = (Span::NONE, 0);
+        for row in rows.iter() {
+            lanes.admit(row);
+            addresses = addresses.hull(Span::at(row.address()));
+            offsets |= row.address() & 0xffff;
+        }
+        let frames = Self::words(lanes).map(|word| Frame::of(rows.iter().map(move |row| row.0[word]))).collect();
+        let first_block = addresses.min >> 16;
+        let block_bits = bit_width((addresses.max >> 16) - first_block);
+        Packing { lanes, frames, first_block, block_bits, offset_bits: bit_width(offsets) }
+    }
+
+    /// Which word of a row each frame packs.
+    fn words(lanes: Lanes) -> impl Iterator<Item = usize> {
+        lanes.coordinates().chain([2 * lanes.axes])
+    }
+
+    fn record_bits(&self) -> usize {
+        let rests: usize = self.frames.iter().map(|frame| usize::from(frame.rest_bits)).sum();
+        usize::from(self.block_bits + self.offset_bits) + rests
+    }
+
+    /// How many rows like these fit in a tile.
+    pub fn capacity(&self) -> usize {
+        let sketch_bits = 8 * self.frames.iter().filter(|frame| !frame.is_constant()).count();
+        let room = BODY_SIZE - HEADER_SIZE - FRAME_SIZE * self.frames.len() - SLACK - 2;
+        MAX_ROWS.min(8 * room / (sketch_bits + self.record_bits() + 1))
+    }
+
+    /// The least and greatest value of a coordinate.
+    pub fn span(&self, coordinate: usize) -> Span {
+        self.frames[self.lanes.of(coordinate)].span()
+    }
+
+    /// Packs the rows that `self` was made from, which must fit.
+    pub fn encode(&mut self, rows: &Rows, body: &mut Vec<u8>) {
+        let (count, record_bits) = (rows.len(), self.record_bits());
+        let mut sketches_end = HEADER_SIZE + FRAME_SIZE * self.frames.len();
+        let mut rest_at = u16::from(self.block_bits + self.offset_bits);
+        for frame in self.frames.iter_mut().filter(|frame| !frame.is_constant()) {
+            (frame.sketches_at, frame.rest_at) = (sketches_end as u16, rest_at);
+            sketches_end += count;
+            rest_at += u16::from(frame.rest_bits);
+        }
+        body.clear();
+        let fields = [count as u16, 0, record_bits as u16, sketches_end as u16, self.lanes.flat];
+        body.extend(fields.into_iter().flat_map(u16::to_le_bytes));
+        body.extend([self.block_bits, self.offset_bits]);
+        body.extend((self.first_block as u32).to_le_bytes());
+        self.frames.iter().for_each(|frame| frame.write(body));
+        body.resize(sketches_end + (count * record_bits).div_ceil(8) + SLACK + count.div_ceil(8), 0);
+
+        let (sketches, records) = body.split_at_mut(sketches_end);
+        for (slot, row) in rows.iter().enumerate() {
+            let block = (row.address() >> 16) - self.first_block;
+            put_bits(records, slot * record_bits, block << self.offset_bits | row.address() & 0xffff);
+        }
+        for (frame, word) in self.frames.iter().zip(Self::words(self.lanes)).filter(|(frame, _)| !frame.is_constant()) {
+            for (slot, row) in rows.iter().enumerate() {
+                let (sketch, rest) = frame.split(row.0[word]);
+                sketches[usize::from(frame.sketches_at) + slot] = sketch;
+                put_bits(records, slot * record_bits + usize::from(frame.rest_at), rest);
+            }
+        }
+    }
+}
+
+pub struct Tile<'a> {
+    body: &'a [u8],
+    rows: usize,
+    lanes: Lanes,
+    frames: &'a [[u8; FRAME_SIZE]],
+    records: &'a [u8],
+    record_bits: usize,
+    first_block: u64,
+    block_bits: u8,
+    offset_bits: u8,
+}
+
+impl<'a> Tile<'a> {
+    #[inline]
+    pub fn open(body: &'a [u8], axes: usize) -> Result<Tile<'a>> {
+        let [rows, _, record_bits, records_at] = [0, 2, 4, 6].map(|at| usize::from(u16_at(body, at)));
+        let lanes = Lanes::new(axes, u16_at(body, 8));
+        let (block_bits, offset_bits) = (u8_at(body, 10), u8_at(body, 11));
+        ensure((1..=MAX_ROWS).contains(&rows) && block_bits <= 32 && offset_bits <= 16, "its tile header is invalid")?;
+        let frames = slice_at(body, HEADER_SIZE, FRAME_SIZE * (lanes.len() + 1))?.as_chunks().0;
+        let records = slice_at(body, records_at, (rows * record_bits).div_ceil(8) + SLACK + rows.div_ceil(8))?;
+        let first_block = u64::from(u32_at(body, 12));
+        Ok(Tile { body, rows, lanes, frames, records, record_bits, first_block, block_bits, offset_bits })
+    }
+
+    /// Dead rows included.
+    pub fn len(&self) -> usize {
+        self.rows
+    }
+
+    fn dead_bits(&self) -> &'a [u8] {
+        &self.records[self.records.len() - self.rows.div_ceil(8)..]
+    }
+
+    #[inline]
+    pub fn live(&self) -> Slots {
+        let mut slots = Slots::first(self.rows);
+        if u16_at(self.body, DEAD_AT) != 0 {
+            for (word, dead) in slots.0.iter_mut().zip(self.dead_bits().chunks(8)) {
+                let mut padded = [0; 8];
+                padded[..dead.len()].copy_from_slice(dead);
+                *word &= !u64_at(&padded, 0);
+            }
+        }
+        slots
+    }
+
+    /// The body with these live rows marked dead.
+    pub fn without(&self, doomed: &Slots) -> Vec<u8> {
+        let mut body = self.body.to_vec();
+        let bits_at = usize::from(u16_at(self.body, 6)) + self.records.len() - self.rows.div_ceil(8);
+        doomed.for_each(|slot| body[bits_at + slot / 8] |= 1 << (slot % 8));
+        let dead = (self.rows + doomed.len() - self.live().len()) as u16;
+        body[DEAD_AT..][..2].copy_from_slice(&dead.to_le_bytes());
+        body
+    }
+
+    #[inline]
+    fn lane(&self, lane: usize) -> Lane<'a> {
+        let frame = Frame::read(&self.frames[lane]);
+        let start = usize::from(frame.sketches_at);
+        let sketches = if frame.is_constant() { None } else { self.body.get(start..start + self.rows) };
+        Lane { frame, sketches: sketches.unwrap_or_default(), records: self.records, record_bits: self.record_bits }
+    }
+
+    #[inline]
+    pub fn coordinate(&self, coordinate: usize) -> Lane<'a> {
+        self.lane(self.lanes.of(coordinate))
+    }
+
+    /// From the least end on an axis to the greatest.
+    #[inline]
+    pub fn extent(&self, axis: usize) -> Span {
+        self.coordinate(2 * axis).span().hull(self.coordinate(2 * axis + 1).span())
+    }
+
+    #[inline]
+    pub fn tags(&self) -> Lane<'a> {
+        self.lane(self.frames.len() - 1)
+    }
+
+    #[inline]
+    pub fn address(&self, slot: usize) -> Address {
+        let packed = bits_at(self.records, slot * self.record_bits, self.block_bits + self.offset_bits);
+        (self.first_block + (packed >> self.offset_bits)) << 16 | packed & ((1 << self.offset_bits) - 1)
+    }
+
+    /// Adds the rows in `slots` to `out`.
+    pub fn unpack(&self, slots: &Slots, out: &mut Rows) {
+        let stride = out.stride();
+        let words = out.grow(slots.len());
+        if words.is_empty() {
+            return;
+        }
+        for word in 0..stride - 1 {
+            let lane = if word == stride - 2 { self.tags() } else { self.coordinate(word) };
+            scatter(slots, &mut words[word..], stride, |slot| lane.get(slot));
+        }
+        scatter(slots, &mut words[stride - 1..], stride, |slot| self.address(slot));
+    }
+
+    /// The live rows that pass the query.
+    #[inline]
+    pub fn select(&self, query: &Query) -> Slots {
+        self.filter(self.live(), query)
+    }
+
+    pub fn select_among(&self, slots: Slots, query: &Query) -> Slots {
+        self.filter(self.live().and(&slots), query)
+    }
+
+    #[inline]
+    fn filter(&self, mut slots: Slots, query: &Query) -> Slots {
+        let mut cut = 0u32;
+        for (at, _, span) in self.lanes.limits(query) {
+            let lane = self.lane(at);
+            if span.intersection(lane.span()).is_empty() {
+                return Slots::EMPTY;
+            }
+            if !span.covers(lane.span()) {
+                cut |= 1 << at;
+                prefetch_all(lane.sketches);
+            }
+        }
+        let cut_lanes = || self.lanes.limits(query).filter(move |(at, ..)| cut >> at & 1 == 1);
+        for (at, _, span) in cut_lanes() {
+            let lane = self.lane(at);
+            let (least, most) = lane.frame.sketches_of(span);
+            keep_bytes_within(lane.sketches, least, most, &mut slots.0);
+        }
+        if slots.is_empty() {
+            return slots;
+        }
+        slots.for_each(|slot| prefetch(self.records.as_ptr().wrapping_add(slot * self.record_bits / 8)));
+        for (at, _, span) in cut_lanes() {
+            let lane = self.lane(at);
+            slots.retain(|slot| span.holds(lane.get(slot)));
+        }
+        let tags = self.tags();
+        if !tags.frame.is_constant() && query.tags_set | query.tags_clear != 0 {
+            slots.retain(|slot| query.accepts_tags(tags.get(slot)));
+        } else if !query.accepts_tags(tags.frame.min) {
+            return Slots::EMPTY;
+        }
+        if let Some((axis, shape)) = &query.shape {
+            self.keep_meeting(*axis, shape, &mut slots);
+        }
+        slots
+    }
+
+    fn keep_meeting(&self, axis: usize, shape: &Shape, slots: &mut Slots) {
+        // A segment along an axis is its own box, which the lanes have already compared with the window.
+        if matches!(shape, Shape::Window(_)) && (self.lanes.is_flat(axis) || self.lanes.is_flat(axis + 1)) {
+            return;
+        }
+        let ends: [Lane; 4] = std::array::from_fn(|end| self.coordinate(2 * axis + end));
+        let tags = self.tags();
+        slots.retain(|slot| {
+            let [left, right, bottom, top] = [0, 1, 2, 3].map(|end| ends[end].get(slot));
+            shape.meets(Row(&[left, right, bottom, top, tags.get(slot) >> (4 * axis), 0]).segment(0))
+        });
+    }
+}
+
+#[inline]
+fn scatter(slots: &Slots, column: &mut [u64], stride: usize, value: impl Fn(usize) -> u64) {
+    let mut at = 0;
+    slots.for_each(|slot| {
+        column[at] = value(slot);
+        at += stride;
+    });
+}
+
+/// One coordinate of every row of a tile, or their tags.
+#[derive(Clone, Copy)]
+pub struct Lane<'a> {
+    frame: Frame,
+    /// Empty if the lane is constant, which reads as the least value's sketch.
+    sketches: &'a [u8],
+    records: &'a [u8],
+    record_bits: usize,
+}
+
+impl Lane<'_> {
+    #[inline]
+    pub fn span(&self) -> Span {
+        self.frame.span()
+    }
+
+    #[inline]
+    pub fn get(&self, slot: usize) -> u64 {
+        let rest =
+            bits_at(self.records, slot * self.record_bits + usize::from(self.frame.rest_at), self.frame.rest_bits);
+        self.frame.join(u8_at(self.sketches, slot), rest)
+    }
+}

@@ -1,0 +1,116 @@
+//! A handle on one index, and the only ways to read and change its metapage.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use crate::format::directory::{Directory, META_BLOCK, META_STAMP, Run};
+use crate::format::page;
+use crate::model::Schema;
+use crate::reader::Reader;
+use crate::store::Store;
+use crate::{Error, Result};
+
+/// The metapage as last decoded. Keep one for each index, and drop it when the index's file is replaced.
+#[derive(Default)]
+pub struct DirectoryCache(RefCell<Option<Rc<Directory>>>);
+
+pub struct Index<'a, S> {
+    pub(crate) store: &'a S,
+    cache: &'a DirectoryCache,
+}
+
+impl<S> Clone for Index<'_, S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Index<'_, S> {}
+
+/// The only page of an index with no rows.
+pub fn empty_metapage(schema: &Schema) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    page::compose(&mut bytes, META_STAMP, &Directory::new(schema.clone()).encode()?);
+    Ok(bytes)
+}
+
+impl<'a, S: Store> Index<'a, S> {
+    pub fn new(store: &'a S, cache: &'a DirectoryCache) -> Self {
+        Index { store, cache }
+    }
+
+    /// Makes an empty index in an empty store.
+    pub fn create(self, schema: &Schema) -> Result<()> {
+        self.store.grow(META_BLOCK + 1)?;
+        self.store.write(META_BLOCK, &empty_metapage(schema)?)
+    }
+
+    pub fn schema(self) -> Result<Schema> {
+        Ok(self.directory()?.schema.clone())
+    }
+
+    /// Changes whenever VACUUM has removed addresses. While it stands still, an address that a scan found is not one
+    /// that the table has freed.
+    pub fn vacuums(self) -> Result<u64> {
+        Ok(self.directory()?.vacuums)
+    }
+
+    #[inline]
+    pub(crate) fn directory(self) -> Result<Rc<Directory>> {
+        self.store.read(META_BLOCK, |page, _| self.decoded(page))
+    }
+
+    #[inline]
+    fn decoded(self, page: &crate::store::Page) -> Result<Rc<Directory>> {
+        let mut cached = self.cache.0.borrow_mut();
+        match &*cached {
+            Some(directory) if directory.is_current(page) => Ok(directory.clone()),
+            _ => Ok(cached.insert(Rc::new(Directory::decode(page)?)).clone()),
+        }
+    }
+
+    /// Changes the directory in one atomic write, or not at all if `change` fails or changes nothing.
+    pub(crate) fn edit<T>(self, change: impl FnOnce(&mut Directory) -> Result<T>) -> Result<T> {
+        self.store.update(META_BLOCK, |locked, _| {
+            let before = self.decoded(locked.bytes())?;
+            let mut directory = Directory::clone(&before);
+            let outcome = change(&mut directory)?;
+            if directory != *before {
+                directory.revision = directory.revision.wrapping_add(1);
+                page::replace_body(locked, &directory.encode()?)?;
+                *self.cache.0.borrow_mut() = Some(Rc::new(directory));
+            }
+            Ok(outcome)
+        })
+    }
+
+    /// Decides what a failed read of `run` means. If the run has been merged away and its block reused, its rows are
+    /// in the returned directory. Anything else is the caller's error.
+    pub(crate) fn recover(self, run: &Run, error: Error) -> Result<Rc<Directory>> {
+        if let Error::Replaced { .. } = error {
+            let directory = self.directory()?;
+            if !directory.has_run(run.id) {
+                return Ok(directory);
+            }
+        }
+        Err(error)
+    }
+
+    /// Inspects runs that together hold each row once, newest first. If one is merged away meanwhile, the run that
+    /// took its rows is inspected instead, and stands in for all that it took.
+    pub(crate) fn map_runs<T>(self, mut inspect: impl FnMut(Reader<S>, &Run) -> Result<T>) -> Result<Vec<T>> {
+        let mut directory = self.directory()?;
+        let (mut found, mut newest_left) = (Vec::new(), u64::MAX);
+        while let Some(run) = directory.runs.iter().rfind(|run| run.epochs.first <= newest_left) {
+            match inspect(Reader::new(self.store, &directory.schema, run), run) {
+                Ok(finding) => {
+                    found.retain(|(epochs, _)| !run.epochs.holds(*epochs));
+                    found.push((run.epochs, finding));
+                    newest_left = run.epochs.first - 1;
+                }
+                Err(error) => directory = self.recover(run, error)?,
+            }
+        }
+        Ok(found.into_iter().map(|(_, finding)| finding).collect())
+    }
+}

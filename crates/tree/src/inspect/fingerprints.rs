@@ -1,0 +1,72 @@
+//! Whether a table's rows are in the index, each once and under its key, in a few bytes a row.
+
+use std::hash::{BuildHasher, RandomState};
+
+use crate::model::{Address, Key};
+use crate::search::address_set::AddressSet;
+use crate::store::Store;
+use crate::{Index, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Presence {
+    Once,
+    Missing,
+    Twice,
+    /// Under another key. The check is a Bloom filter, so a rare one passes for [`Presence::Once`]; it has a new seed
+    /// each time.
+    Elsewhere,
+}
+
+pub struct Fingerprints {
+    axes: usize,
+    /// Each run's addresses, and those that it has twice.
+    runs: Vec<[AddressSet; 2]>,
+    filter: Vec<u64>,
+    hasher: RandomState,
+}
+
+impl Fingerprints {
+    /// The word of the filter and the bits in it that stand for a row.
+    fn place(&self, coordinates: &[u64], tags: u64, address: Address) -> (usize, u64) {
+        let hash = self.hasher.hash_one((coordinates, tags, address));
+        let bits = (0..5).fold(0, |bits, part| bits | 1 << (hash >> (6 * part) & 63));
+        ((hash >> 30) as usize % self.filter.len(), bits)
+    }
+
+    pub fn presence(&self, key: &Key, address: Address) -> Presence {
+        let copies = self.runs.iter().flatten().filter(|set| set.contains(address));
+        let (word, bits) = self.place(&key.coordinates[..2 * self.axes], key.tags, address);
+        match copies.count() {
+            0 => Presence::Missing,
+            1 if self.filter[word] & bits == bits => Presence::Once,
+            1 => Presence::Elsewhere,
+            _ => Presence::Twice,
+        }
+    }
+}
+
+impl<S: Store> Index<'_, S> {
+    /// Notes every live row. Ask only about rows that were inserted before this call and cannot be dead.
+    pub fn fingerprints(self, memory: usize) -> Result<Fingerprints> {
+        let directory = self.directory()?;
+        let rows: usize = directory.runs.iter().map(|run| run.live() as usize).sum();
+        let filter = vec![0; (rows / 2).min(memory / 8) + 1];
+        let mut prints =
+            Fingerprints { axes: directory.schema.axes.len(), runs: Vec::new(), filter, hasher: RandomState::new() };
+        let runs = self.map_runs(|reader, run| {
+            let (mut once, mut twice) = (AddressSet::default(), AddressSet::default());
+            reader.for_each_page(&run.body, |rows| {
+                for row in rows.iter() {
+                    let (word, bits) = prints.place(row.coordinates(), row.tags(), row.address());
+                    prints.filter[word] |= bits;
+                    if !once.insert(row.address()) {
+                        twice.insert(row.address());
+                    }
+                }
+                Ok(())
+            })?;
+            Ok([once, twice])
+        })?;
+        Ok(Fingerprints { runs, ..prints })
+    }
+}

@@ -1,0 +1,61 @@
+//! What it means for rows to meet, as queries.
+
+use qheap_geometry::{Point, Rect};
+
+use crate::model::{Axis, Query, Row, Schema, Shape, Span, Tag, float};
+
+/// A row with one of these tags meets nothing.
+pub const LONELY: u64 = Tag::Null.on_any_axis() | Tag::Empty.on_any_axis();
+
+/// Marks are plain boxes whose high ends already include any tolerance.
+pub fn marks_schema(schema: &Schema) -> Schema {
+    Schema { axes: vec![Axis::Interval; schema.axes.len()] }
+}
+
+/// A row's interval on an axis, as far as it reaches.
+#[inline]
+pub fn reach(schema: &Schema, row: Row, axis: usize) -> Span {
+    Span { min: row.0[2 * axis], max: schema.axes[axis].reach(row.0[2 * axis + 1]) }
+}
+
+/// Keeps the rows that reach into `span` on an axis.
+#[inline]
+pub fn limit_to_reaching(query: &mut Query, schema: &Schema, axis: usize, span: Span) {
+    query.limit_to_overlap(axis, Span { min: schema.axes[axis].least_reaching(span.min), max: span.max });
+}
+
+/// The rows of `within` whose boxes meet this row's, and whose first segment meets its own.
+#[inline]
+pub fn partners_of(schema: &Schema, row: Row, within: &Query) -> Query {
+    let mut query = Query { shape: None, tags_clear: within.tags_clear | LONELY, ..*within };
+    for axis in 0..schema.axes.len() {
+        limit_to_reaching(&mut query, schema, axis, reach(schema, row, axis));
+    }
+    if let Some(axis) = schema.segment_axis() {
+        let segment = row.segment(axis);
+        query.shape =
+            Some((axis, if segment.is_slanted() { Shape::Segment(segment) } else { Shape::Window(segment.bounds()) }));
+    }
+    query
+}
+
+/// An interval that every row of the window reaches into, on an axis.
+pub fn window_span(schema: &Schema, window: &Query, axis: usize) -> Span {
+    let max = window.spans[2 * axis].max;
+    Span { min: schema.axes[axis].reach(window.spans[2 * axis + 1].min).min(max), max }
+}
+
+/// The window on a segment column.
+pub fn window_rect(window: &Query, x_axis: usize) -> Rect {
+    let decode = |code: u64| float::decode(code.clamp(float::NEG_INFINITY, float::INFINITY));
+    let [left, bottom] = [x_axis, x_axis + 1].map(|axis| decode(window.spans[2 * axis + 1].min));
+    let [right, top] = [x_axis, x_axis + 1].map(|axis| decode(window.spans[2 * axis].max));
+    Rect { low: Point { x: left, y: bottom }, high: Point { x: right, y: top } }
+}
+
+/// Boxes that meet each other and the window meet inside it. Segments need not.
+#[inline]
+pub fn segments_meet_within(schema: &Schema, a: Row, b: Row, window: &Query) -> bool {
+    let mut columns = (0..schema.axes.len()).filter(|axis| schema.axes[*axis] == Axis::Segment);
+    columns.all(|axis| a.segment(axis).meets_within(b.segment(axis), window_rect(window, axis)))
+}

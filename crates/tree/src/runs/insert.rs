@@ -1,0 +1,179 @@
+//! Appends a row to the open buffer. Whoever opens the next buffer also does the small merges that are due.
+
+use super::Settings;
+use super::job::FOREGROUND;
+use super::policy::{self, Policy};
+use super::space::{self, Grant};
+use crate::format::buffer;
+use crate::format::directory::{Body, Directory, Epochs, Run};
+use crate::format::lanes::Lanes;
+use crate::format::page::{self, BODY_SIZE, Kind, Stamp};
+use crate::model::{Address, Key};
+use crate::reader::Reader;
+use crate::store::Store;
+use crate::{Error, Index, Result};
+
+/// Whether a merge is due that is too large for an insert. [`Index::merge_backlog`] does it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub enum Backlog {
+    None,
+    Due,
+}
+
+/// Remembers the open buffer, so that most inserts touch that page alone. Drop it before the file can shrink.
+#[derive(Default)]
+pub struct Inserter {
+    open: Option<OpenBuffer>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct OpenBuffer {
+    run: u64,
+    block: u32,
+    lanes: Lanes,
+}
+
+impl OpenBuffer {
+    fn of(directory: &Directory) -> Option<OpenBuffer> {
+        let run = directory.runs.last().filter(|run| run.is_open())?;
+        Some(OpenBuffer { run: run.id, block: run.extents[0].start, lanes: Lanes::of_schema(&directory.schema) })
+    }
+
+    /// Returns false if the buffer takes no more rows.
+    fn append<S: Store>(self, index: Index<S>, key: &Key, address: Address) -> Result<bool> {
+        let mut bytes = [0; buffer::MAX_ROW_SIZE];
+        let row = buffer::encode(self.lanes, key, address, &mut bytes);
+        let stamp = Stamp { run: self.run, number: 0, kind: Kind::Buffer };
+        let appended = index.store.update(self.block, |locked, checksum| {
+            let body = page::open(locked.bytes(), self.block, stamp, checksum).map_err(|error| error.at(self.block))?;
+            let has_room = body.len() + row.len() <= BODY_SIZE && !page::is_sealed(locked.bytes());
+            if has_room { page::append(locked, row).map(|()| true) } else { Ok(false) }
+        });
+        match appended {
+            Err(Error::Replaced { .. }) if !index.directory()?.has_run(self.run) => Ok(false),
+            other => other,
+        }
+    }
+}
+
+enum Opening {
+    Done,
+    /// Someone else has opened one.
+    Overtaken,
+    NeedsBlocks(u32),
+    NeedsFewerRuns,
+}
+
+impl Inserter {
+    pub fn insert<S: Store>(
+        &mut self,
+        index: Index<S>,
+        key: &Key,
+        address: Address,
+        settings: impl Fn() -> Settings,
+    ) -> Result<Backlog> {
+        loop {
+            if self.open.is_none() {
+                self.open = OpenBuffer::of(&*index.directory()?);
+            }
+            if let Some(open) = self.open
+                && open.append(index, key, address)?
+            {
+                return index.store.reached("row_appended").map(|()| Backlog::None);
+            }
+            let (full, blocks) = (self.open.take(), index.store.blocks()?);
+            match index.edit(|directory| open_buffer(index.store, directory, blocks, full, key, address))? {
+                Opening::Done => return index.store.reached("buffer_opened").and_then(|()| index.flush(settings())),
+                Opening::Overtaken => {}
+                Opening::NeedsBlocks(blocks) => index.store.grow(blocks)?,
+                Opening::NeedsFewerRuns => index.make_room(settings())?,
+            }
+            index.store.breathe()?;
+        }
+    }
+}
+
+/// Closes the full buffer and starts a new one with this row.
+fn open_buffer(
+    store: &impl Store,
+    directory: &mut Directory,
+    blocks: u32,
+    full: Option<OpenBuffer>,
+    key: &Key,
+    address: Address,
+) -> Result<Opening> {
+    if OpenBuffer::of(directory).is_some_and(|open| Some(open) != full) {
+        return Ok(Opening::Overtaken);
+    }
+    if policy::is_crowded(directory) {
+        return Ok(Opening::NeedsFewerRuns);
+    }
+    let extent = match space::find(directory, blocks, &[], 1) {
+        Grant::Extent(extent) => extent,
+        Grant::Grow(blocks) => return Ok(Opening::NeedsBlocks(blocks)),
+    };
+    let (id, lanes) = (directory.take_run_id(), Lanes::of_schema(&directory.schema));
+    let (mut row, mut bytes) = ([0; buffer::MAX_ROW_SIZE], Vec::new());
+    page::compose(
+        &mut bytes,
+        Stamp { run: id, number: 0, kind: Kind::Buffer },
+        buffer::encode(lanes, key, address, &mut row),
+    );
+    store.write(extent.start, &bytes)?;
+    store.reached("buffer_written")?;
+    if let Some(full) = full {
+        close(directory, full.run);
+    }
+    let (epochs, rows) = (Epochs { first: id, last: id }, buffer::capacity(lanes) as u32);
+    directory.runs.push(Run { id, epochs, rows, dead: 0, extents: vec![extent], body: Body::Buffer { open: true } });
+    Ok(Opening::Done)
+}
+
+fn close(directory: &mut Directory, id: u64) {
+    if let Some(run) = directory.runs.last_mut().filter(|run| run.id == id) {
+        run.body = Body::Buffer { open: false };
+    }
+}
+
+impl<S: Store> Index<'_, S> {
+    fn flush(self, settings: Settings) -> Result<Backlog> {
+        let directory = self.directory()?;
+        let policy = Policy::foreground(&directory, settings.foreground_rows);
+        // A job may have lapsed, and then only a claim frees its runs.
+        if (policy.due(&directory).is_some() || !directory.jobs.is_empty()) && self.store.try_lock(FOREGROUND) {
+            self.in_locked_slot(FOREGROUND, || self.merge_due(FOREGROUND, policy, settings))?;
+        }
+        let directory = self.directory()?;
+        let rows =
+            |due: std::ops::Range<usize>| directory.runs[due].iter().map(|run| u64::from(run.live())).sum::<u64>();
+        let is_large = Policy::BUSY.due(&directory).is_some_and(|due| rows(due) > u64::from(settings.foreground_rows));
+        Ok(if is_large { Backlog::Due } else { Backlog::None })
+    }
+
+    /// The last resort of an insert that has outrun every merge: it does one, or waits for the newest under way.
+    fn make_room(self, settings: Settings) -> Result<()> {
+        let policy = Policy::foreground(&*self.directory()?, settings.foreground_rows);
+        let merged = self.in_slot(FOREGROUND, || self.merge_due(FOREGROUND, policy, settings))?;
+        let directory = self.directory()?;
+        match directory.jobs.iter().max_by_key(|job| job.epochs.first) {
+            _ if merged || !policy::is_crowded(&directory) => Ok(()),
+            Some(job) => self.await_job(job.slot),
+            None => self.compact(settings),
+        }
+    }
+
+    /// Closes the open buffer early, so that it can be merged or moved.
+    pub(super) fn seal_buffer(self) -> Result<()> {
+        let directory = self.directory()?;
+        let Some(run) = directory.runs.last().filter(|run| run.is_open()) else { return Ok(()) };
+        if let Err(error) = Reader::new(self.store, &directory.schema, run).update(0, Kind::Buffer, page::seal) {
+            return self.recover(run, error).map(drop);
+        }
+        self.store.reached("buffer_sealed")?;
+        self.edit(|directory| {
+            close(directory, run.id);
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,148 @@
+//! A job claims runs, so that no other job touches them, and ends by replacing them in one write of the metapage.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::space::{self, Grant};
+use crate::build::Space;
+use crate::format::directory::{self, Directory, Epochs, Extent, Run};
+use crate::store::{Slot, Store};
+use crate::{Error, Index, Result};
+
+/// For the merges that inserts do.
+pub const FOREGROUND: Slot = 0;
+/// Several, so that middling merges go on beside a large one.
+pub const BACKGROUND: [Slot; 3] = [1, 2, 3];
+/// For builds, VACUUM and compaction.
+pub const MAINTENANCE: Slot = 4;
+
+pub struct Job<'a, S> {
+    pub index: Index<'a, S>,
+    slot: Slot,
+    /// For the run that it may write.
+    pub run_id: u64,
+    pub epochs: Epochs,
+    /// As it was when the runs were claimed.
+    pub directory: Rc<Directory>,
+    claimed: Range<usize>,
+}
+
+impl<'a, S: Store> Index<'a, S> {
+    /// Does `work` with a slot that the caller has locked, then unlocks it.
+    pub(super) fn in_locked_slot<T>(self, slot: Slot, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let outcome = work();
+        self.store.unlock(slot);
+        outcome
+    }
+
+    pub(super) fn in_slot<T>(self, slot: Slot, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.store.lock(slot);
+        self.in_locked_slot(slot, work)
+    }
+
+    /// Waits for a job to end. The caller must hold no slot, which is why jobs cannot deadlock.
+    pub(super) fn await_job(self, slot: Slot) -> Result<()> {
+        self.in_slot(slot, || self.strike_job(slot))
+    }
+
+    fn strike_job(self, slot: Slot) -> Result<()> {
+        if !self.directory()?.jobs.iter().any(|job| job.slot == slot) {
+            return Ok(());
+        }
+        self.edit(|directory| {
+            directory.jobs.retain(|job| job.slot != slot);
+            Ok(())
+        })
+    }
+
+    /// Frees the runs and blocks of jobs that failed or crashed. `own` is a slot that the caller holds, with no job.
+    pub(super) fn strike_lapsed_jobs(self, own: Slot) -> Result<()> {
+        for job in &self.directory()?.jobs {
+            if job.slot == own {
+                self.strike_job(own)?;
+            } else if self.store.try_lock(job.slot) {
+                self.in_locked_slot(job.slot, || self.strike_job(job.slot))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Claims the runs that `choose` picks, for a slot that the caller holds. No runs at all means a new epoch.
+    pub(super) fn claim(
+        self,
+        slot: Slot,
+        choose: impl FnOnce(&Directory) -> Option<Range<usize>>,
+    ) -> Result<Option<Job<'a, S>>> {
+        self.strike_lapsed_jobs(slot)?;
+        let job = self.edit(|directory| {
+            let is_free = |claimed: &Range<usize>| {
+                directory.runs[claimed.clone()].iter().all(|run| directory.claimant(run).is_none())
+            };
+            let Some(claimed) = choose(directory).filter(is_free) else { return Ok(None) };
+            let run_id = directory.take_run_id();
+            let epochs = match &directory.runs[claimed.clone()] {
+                [] => Epochs { first: run_id, last: run_id },
+                runs => Epochs { first: runs[0].epochs.first, last: runs[runs.len() - 1].epochs.last },
+            };
+            directory.jobs.push(directory::Job { slot, epochs, extents: Vec::new() });
+            Ok(Some(Job { index: self, slot, run_id, epochs, directory: Rc::new(directory.clone()), claimed }))
+        })?;
+        if job.is_some() {
+            self.store.reached("runs_claimed")?;
+        }
+        Ok(job)
+    }
+}
+
+impl<S: Store> Job<'_, S> {
+    pub fn runs(&self) -> &[Run] {
+        &self.directory.runs[self.claimed.clone()]
+    }
+
+    pub fn own_extents<'d>(&self, directory: &'d mut Directory) -> Result<&'d mut Vec<Extent>> {
+        let own = directory.jobs.iter_mut().find(|job| job.slot == self.slot && job.epochs == self.epochs);
+        Ok(&mut own.ok_or(Error::flaw("it has lost a job that is under way"))?.extents)
+    }
+
+    /// Ends the job with a change to the directory. `change` is told where the claimed runs now are.
+    pub fn finish(self, change: impl FnOnce(&mut Vec<Run>, Range<usize>)) -> Result<()> {
+        self.index.edit(|directory| {
+            self.own_extents(directory)?;
+            directory.jobs.retain(|job| job.slot != self.slot);
+            let start = directory.runs.partition_point(|run| run.epochs.first < self.epochs.first);
+            let end = directory.runs.partition_point(|run| run.epochs.last <= self.epochs.last);
+            change(&mut directory.runs, start..end);
+            Ok(())
+        })
+    }
+
+    /// Puts a finished run in the place of the claimed ones, whose blocks are free from then on.
+    pub fn publish(self, run: Option<Run>) -> Result<()> {
+        let store = self.index.store;
+        store.reached("run_written")?;
+        self.finish(|runs, claimed| drop(runs.splice(claimed, run)))?;
+        store.reached("run_published")
+    }
+}
+
+impl<S: Store> Space for Job<'_, S> {
+    fn reserve(&self, wanted: u32) -> Result<Vec<Extent>> {
+        let store = self.index.store;
+        loop {
+            let blocks = store.blocks()?;
+            let (grant, held) = self.index.edit(|directory| {
+                let mut held = self.own_extents(directory)?.clone();
+                let grant = space::find(directory, blocks, &held, wanted);
+                if let Grant::Extent(extent) = grant {
+                    space::add(&mut held, extent);
+                    self.own_extents(directory)?.clone_from(&held);
+                }
+                Ok((grant, held))
+            })?;
+            match grant {
+                Grant::Extent(_) => return store.reached("blocks_reserved").map(|()| held),
+                Grant::Grow(blocks) => store.grow(blocks)?,
+            }
+        }
+    }
+}

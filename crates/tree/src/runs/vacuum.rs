@@ -1,0 +1,146 @@
+//! Marks dead rows where they lie, one claimed run at a time, so that inserts and other merges go on.
+
+use super::Settings;
+use super::job::{Job, MAINTENANCE};
+use super::policy::Policy;
+use crate::format::buffer::Buffer;
+use crate::format::directory::{Body, Directory};
+use crate::format::lanes::Lanes;
+use crate::format::mask::Mask;
+use crate::format::node::{Link, Node};
+use crate::format::page::{self, Kind};
+use crate::format::tile::Tile;
+use crate::model::{Address, Query};
+use crate::reader::Reader;
+use crate::store::Store;
+use crate::{Index, Result};
+
+/// The size of an index.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub live_rows: u64,
+    pub used_pages: u32,
+}
+
+impl<S: Store> Index<'_, S> {
+    /// Asks `is_dead` about every row inserted before this call, at least once, and returns how many it removed.
+    pub fn remove(self, mut is_dead: impl FnMut(Address) -> bool) -> Result<u64> {
+        let (newest_epoch, mut removed) = (self.directory()?.next_run, 0);
+        let mut done_epoch = 0;
+        let next = |directory: &Directory, done_epoch: u64| {
+            directory.runs.iter().position(|run| done_epoch < run.epochs.last && run.epochs.first < newest_epoch)
+        };
+        loop {
+            let directory = self.directory()?;
+            let Some(at) = next(&directory, done_epoch) else { break };
+            if let Some(slot) = directory.claimant(&directory.runs[at]) {
+                self.await_job(slot)?;
+                continue;
+            }
+            self.in_slot(MAINTENANCE, || {
+                if let Some(job) = self.claim(MAINTENANCE, |now| next(now, done_epoch).map(|at| at..at + 1))? {
+                    done_epoch = job.epochs.last;
+                    removed += job.sweep(&mut is_dead)?;
+                }
+                Ok(())
+            })?;
+        }
+        self.store.reached("rows_removed")?;
+        // Even if none was removed now: a VACUUM that was cut short may have removed some.
+        self.edit(|directory| {
+            directory.vacuums += 1;
+            Ok(removed)
+        })
+    }
+
+    /// Frees what failed jobs held, rebuilds runs with many dead rows, and merges what has piled up.
+    pub fn tidy(self, settings: Settings) -> Result<()> {
+        // As many rounds as there are runs, so that inserts cannot keep it going.
+        for _ in 0..=self.directory()?.runs.len() {
+            if !self.in_slot(MAINTENANCE, || self.merge_due(MAINTENANCE, Policy::QUIET, settings))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn tally(self) -> Result<Tally> {
+        let used_pages = 1 + self.directory()?.runs.iter().map(|run| run.pages()).sum::<u32>();
+        Ok(Tally { live_rows: self.count(&Query::ALL)?, used_pages })
+    }
+}
+
+impl<S: Store> Job<'_, S> {
+    fn sweep(self, is_dead: &mut dyn FnMut(Address) -> bool) -> Result<u64> {
+        let run = &self.runs()[0];
+        let reader = Reader::new(self.index.store, &self.directory.schema, run);
+        let mut sweeper = Sweeper { reader, is_dead, live: Vec::new(), removed: 0 };
+        let dead = match run.body {
+            Body::Buffer { .. } => sweeper.buffer()?,
+            Body::Tree { tree, .. } => {
+                let reader = Reader::new(self.index.store, &self.directory.schema, run);
+                run.rows.saturating_sub(reader.fold(tree.root, &mut |link, live| sweeper.page(link, &live))?)
+            }
+        };
+        let removed = sweeper.removed;
+        self.finish(|runs, claimed| runs[claimed].iter_mut().for_each(|run| run.dead = dead))?;
+        Ok(removed)
+    }
+}
+
+struct Sweeper<'a, S> {
+    reader: Reader<'a, S>,
+    is_dead: &'a mut dyn FnMut(Address) -> bool,
+    /// The slots and addresses of one page, copied so that `is_dead` runs with no page locked.
+    live: Vec<(usize, Address)>,
+    removed: u64,
+}
+
+impl<S: Store> Sweeper<'_, S> {
+    fn doomed<const WORDS: usize>(&mut self) -> Mask<WORDS> {
+        let mut doomed = Mask::EMPTY;
+        self.live.drain(..).filter(|(_, address)| (self.is_dead)(*address)).for_each(|(slot, _)| doomed.insert(slot));
+        self.removed += doomed.len() as u64;
+        doomed
+    }
+
+    fn rewrite(&self, number: u32, kind: Kind, change: impl FnOnce(&[u8]) -> Result<Vec<u8>>) -> Result<()> {
+        self.reader.update(number, kind, |locked| {
+            let body = change(page::body(locked.bytes()))?;
+            page::replace_body(locked, &body)
+        })?;
+        self.reader.store.reached("page_vacuumed")
+    }
+
+    /// Returns the buffer's dead rows.
+    fn buffer(&mut self) -> Result<u32> {
+        let rows = self.reader.buffer(|buffer| {
+            buffer.select(&Query::ALL).for_each(|slot| self.live.push((slot, buffer.address(slot))));
+            buffer.len()
+        })?;
+        let (live, doomed, lanes) = (self.live.len(), self.doomed(), Lanes::of_schema(self.reader.schema));
+        if !doomed.is_empty() {
+            self.rewrite(0, Kind::Buffer, |body| Ok(Buffer::open(body, lanes).without(&doomed)))?;
+        }
+        Ok((rows - live + doomed.len()) as u32)
+    }
+
+    /// Returns the live rows at and below a page, given those of its children.
+    fn page(&mut self, link: Link, below: &[u32]) -> Result<u32> {
+        let (number, axes) = (link.page(), self.reader.axes());
+        if !link.is_tile() {
+            let is_right =
+                |node: &Node| below.iter().enumerate().all(|(child, live)| node.live_rows_of(child) == *live);
+            if !self.reader.node(number, is_right)? {
+                self.rewrite(number, Kind::Node, |body| Ok(Node::open(body, axes)?.with_live_rows(below)))?;
+            }
+            return Ok(below.iter().fold(0, |sum, live| sum.saturating_add(*live)));
+        }
+        self.reader.tile(number, |tile| tile.live().for_each(|slot| self.live.push((slot, tile.address(slot)))))?;
+        let (live, doomed) = (self.live.len(), self.doomed());
+        if !doomed.is_empty() {
+            self.rewrite(number, Kind::Tile, |body| Ok(Tile::open(body, axes)?.without(&doomed)))?;
+        }
+        Ok((live - doomed.len()) as u32)
+    }
+}

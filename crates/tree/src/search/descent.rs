@@ -1,0 +1,168 @@
+//! The nodes that one query has opened in one tree, and the children that each still offers.
+
+use super::walk::Walk;
+use crate::Result;
+use crate::format::catalog::Bracket;
+use crate::format::directory::Tree;
+use crate::format::lanes::Lanes;
+use crate::format::list::Lists;
+use crate::format::node::{Link, Node};
+use crate::model::{Query, Span};
+use crate::reader::{Allowance, Reader};
+use crate::store::Store;
+
+/// A child whose bounds allow a hit.
+#[derive(Clone, Copy, Default)]
+pub struct Step {
+    pub link: Link,
+    pub colour: u8,
+    /// Visited, or ruled out by the sublists.
+    pub spent: bool,
+    pub ruled_out: bool,
+    /// Two bits an axis: the query cuts through the child's low ends, and through its high ends.
+    pub cuts: u32,
+    pub rows: u32,
+}
+
+/// An opened node.
+#[derive(Default)]
+pub struct Level {
+    pub steps: Vec<Step>,
+    /// The level and step that led here.
+    pub parent: (usize, usize),
+    pub depth: usize,
+    pub lists: Option<Lists>,
+    /// One bit for each axis that has its `ranks`.
+    pub consulted: u16,
+    /// By axis, then by step: how many of the child's rows start by the query's end, and end before its start.
+    pub ranks: Vec<[Bracket; 2]>,
+}
+
+/// Level 0 offers the root alone. Levels are kept when they close, so that a rescan allocates nothing.
+#[derive(Default)]
+pub struct Descent {
+    pub levels: Vec<Level>,
+    pub open: usize,
+    pub catalogs: Option<u32>,
+    pub lanes: Lanes,
+    /// Pages read in vain that have not yet been answered by buying ranks.
+    pub rent: u32,
+    allowance: Allowance,
+    guide: Option<Box<Walk>>,
+    pub colours: Vec<u8>,
+    pub counts: Vec<u32>,
+}
+
+impl Descent {
+    #[inline]
+    pub fn start<S: Store>(&mut self, reader: &Reader<S>, tree: Tree) {
+        (self.open, self.rent, self.catalogs, self.allowance) = (0, 0, tree.catalogs, Allowance::new(reader));
+        self.push_level((0, 0), 0).steps.push(Step { link: tree.root, ..Step::default() });
+    }
+
+    #[inline]
+    fn push_level(&mut self, parent: (usize, usize), depth: usize) -> &mut Level {
+        if self.open == self.levels.len() {
+            self.levels.push(Level::default());
+        }
+        self.open += 1;
+        let level = &mut self.levels[self.open - 1];
+        level.steps.clear();
+        (level.parent, level.depth, level.lists, level.consulted) = (parent, depth, None, 0);
+        level
+    }
+
+    /// Takes a step unless it has been ruled out, and says where it leads.
+    #[inline]
+    pub fn take<S: Store>(&mut self, reader: &Reader<S>, (level, step): (usize, usize)) -> Result<Option<Link>> {
+        let depth = self.levels[level].depth;
+        let step = &mut self.levels[level].steps[step];
+        if std::mem::replace(&mut step.spent, true) {
+            return Ok(None);
+        }
+        self.allowance.spend(reader, step.link, depth)?;
+        Ok(Some(step.link))
+    }
+
+    /// Opens the node that a taken step leads to as the newest level, and shows `inspect` each step that it offers.
+    /// Returns the node's guide, if the query needs it.
+    #[inline]
+    pub fn open<S: Store>(
+        &mut self,
+        reader: &Reader<S>,
+        query: &Query,
+        from: (usize, usize),
+        mut inspect: impl FnMut(&Node, &Step),
+    ) -> Result<Option<Guide>> {
+        let above = &self.levels[from.0];
+        let listed = if from.0 == 0 { self.catalogs.is_some() } else { above.lists.is_some() };
+        let (link, depth) = (above.steps[from.1].link, above.depth + 1);
+        let level = self.push_level(from, depth);
+        let (lanes, guide) = reader.node(link.page(), |node| {
+            level.lists = node.lists().filter(|_| listed);
+            let children = node.select(query, reader.schema.segment_axis());
+            // Ranks never pay for a child or two, so their other bounds need not be read.
+            let classify = listed && children.len() > 2;
+            children.for_each(|child| {
+                let cuts = if classify { cuts(node, child, query) } else { 0 };
+                let (link, rows) = (node.link(child), node.rows_of(child));
+                let step = Step { link, colour: child as u8, spent: false, ruled_out: false, cuts, rows };
+                inspect(node, &step);
+                level.steps.push(step);
+            });
+            let guide = node.guide().filter(|_| !children.is_empty() && faces_right(node, query));
+            (node.lanes, guide.map(|root| Guide { root, crowd_rows: node.rows() }))
+        })?;
+        self.lanes = lanes;
+        self.rent += u32::from(self.levels[self.open - 1].steps.is_empty());
+        Ok(guide)
+    }
+
+    /// Replaces the newest level's steps with the tiles that hold a hit. Returns false, and changes nothing, if there
+    /// are more hits than the crowd has tiles: reading them all then costs less than a page a row.
+    pub fn follow_guide<S: Store>(&mut self, reader: &Reader<S>, query: &Query, guide: Guide) -> Result<bool> {
+        const FEWEST_ROWS_A_TILE: u32 = 200;
+        let mut guided = Query::ALL;
+        guided.spans[..4].copy_from_slice(&[query.spans[1], Span::ALL, query.spans[2], query.spans[3]]);
+        let (walk, tiles) = (self.guide.get_or_insert_default(), &mut self.counts);
+        tiles.clear();
+        walk.start(reader, Tree { root: guide.root, catalogs: None });
+        while walk
+            .next(reader, &guided, |tile, slots| slots.for_each(|at| tiles.push((tile.address(at) >> 16) as u32)))?
+        {
+            if tiles.len() > (guide.crowd_rows / FEWEST_ROWS_A_TILE) as usize {
+                return Ok(false);
+            }
+        }
+        tiles.sort_unstable();
+        tiles.dedup();
+        let level = &mut self.levels[self.open - 1];
+        level.lists = None;
+        level.steps.clear();
+        level.steps.extend(tiles.iter().map(|page| Step { link: Link::tile(*page), ..Step::default() }));
+        Ok(true)
+    }
+}
+
+/// A crowd's rows again, in the order of their right sides, each naming its tile.
+#[derive(Clone, Copy)]
+pub struct Guide {
+    root: Link,
+    crowd_rows: u32,
+}
+
+/// A crowd lies in the order of its left sides, which decides every query but one that cuts its right sides only.
+fn faces_right(node: &Node, query: &Query) -> bool {
+    let cut =
+        |coordinate: usize| (0..node.len()).any(|child| !query.spans[coordinate].covers(node.span(child, coordinate)));
+    node.lanes.axes == 2 && !cut(0) && cut(1)
+}
+
+#[inline]
+pub fn cuts(node: &Node, child: usize, query: &Query) -> u32 {
+    node.lanes.limits(query).fold(0, |cuts, (lane, coordinate, span)| {
+        let bounds = node.lane_span(child, lane);
+        let (above, below) = (u32::from(bounds.max > span.max), u32::from(bounds.min < span.min));
+        cuts | if node.lanes.is_flat(coordinate / 2) { above | below << 1 } else { above | below } << coordinate
+    })
+}

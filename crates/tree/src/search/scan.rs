@@ -1,0 +1,157 @@
+//! A scan of the whole index, newest run first, a page of rows at a time.
+//!
+//! It holds no lock and no pin between pages. If a merge takes a run away meanwhile, the scan goes on in the run that
+//! now has those rows, and passes over the ones that it has returned.
+
+use std::rc::Rc;
+
+use super::address_set::Returned;
+use super::walk::Walk;
+use crate::format::directory::{Body, Directory, Epochs};
+use crate::format::mask::Mask;
+use crate::model::{Address, Query, Rows};
+use crate::reader::Reader;
+use crate::store::Store;
+use crate::{Index, Result};
+
+/// The hits of one page.
+pub struct Batch {
+    pub addresses: Vec<Address>,
+    /// The same rows with their keys, if asked for.
+    pub rows: Option<Rows>,
+}
+
+impl Batch {
+    pub fn of_addresses() -> Batch {
+        Batch { addresses: Vec::new(), rows: None }
+    }
+
+    pub fn of_rows(axes: usize) -> Batch {
+        Batch { addresses: Vec::new(), rows: Some(Rows::new(axes)) }
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.addresses.clear();
+        self.rows.iter_mut().for_each(Rows::clear);
+    }
+
+    #[inline]
+    fn take<const WORDS: usize>(
+        &mut self,
+        returned: &mut Option<&mut Returned>,
+        slots: &mut Mask<WORDS>,
+        address: impl Fn(usize) -> Address,
+        unpack: impl FnOnce(&Mask<WORDS>, &mut Rows),
+    ) {
+        slots.retain(|slot| {
+            let address = address(slot);
+            let is_new = returned.as_mut().is_none_or(|returned| returned.admit(address));
+            if is_new {
+                self.addresses.push(address);
+            }
+            is_new
+        });
+        if let Some(rows) = &mut self.rows {
+            unpack(slots, rows);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Duplicates {
+    #[default]
+    Never,
+    /// The caller makes a set of the addresses anyway, so the scan need not remember them.
+    Harmless,
+}
+
+#[derive(Default)]
+pub struct Scan {
+    directory: Option<Rc<Directory>>,
+    /// The runs that are left; the last is under way.
+    runs: std::ops::Range<usize>,
+    oldest_epoch: u64,
+    query: usize,
+    walking: bool,
+    walk: Walk,
+    duplicates: Duplicates,
+    returned: Returned,
+}
+
+impl Scan {
+    /// Starts a scan for the rows that pass any of `queries`. It finds every row inserted before this call.
+    #[inline]
+    pub fn start<S: Store>(&mut self, index: Index<S>, queries: &[Query], duplicates: Duplicates) -> Result<()> {
+        self.start_in(index.directory()?, Epochs::ALL, duplicates);
+        self.returned.reset(queries.len() > 1);
+        Ok(())
+    }
+
+    /// Starts a scan for one query in the runs that hold `epochs`. A merge may add rows of other epochs.
+    #[inline]
+    pub(crate) fn start_in(&mut self, directory: Rc<Directory>, epochs: Epochs, duplicates: Duplicates) {
+        self.duplicates = duplicates;
+        self.returned.reset(false);
+        self.enter(directory, epochs);
+    }
+
+    #[inline]
+    fn enter(&mut self, directory: Rc<Directory>, epochs: Epochs) {
+        let first = directory.runs.partition_point(|run| run.epochs.last < epochs.first);
+        self.runs = first..directory.runs.partition_point(|run| run.epochs.first <= epochs.last);
+        (self.directory, self.oldest_epoch, self.query, self.walking) = (Some(directory), epochs.first, 0, false);
+    }
+
+    /// The value of [`Index::vacuums`] when the scan last read the metapage.
+    pub fn vacuums(&self) -> u64 {
+        self.directory.as_ref().map_or(0, |directory| directory.vacuums)
+    }
+
+    /// Fills `batch` with at least one row, or returns false at the end. `queries` must be those it started with.
+    pub fn next<S: Store>(&mut self, index: Index<S>, queries: &[Query], batch: &mut Batch) -> Result<bool> {
+        batch.clear();
+        while batch.addresses.is_empty() {
+            let Some(directory) = self.directory.as_ref().filter(|_| !self.runs.is_empty()) else { return Ok(false) };
+            let Some(query) = queries.get(self.query) else {
+                (self.runs.end, self.query) = (self.runs.end - 1, 0);
+                continue;
+            };
+            let run = &directory.runs[self.runs.end - 1];
+            let reader = Reader::new(index.store, &directory.schema, run);
+            let mut returned = (self.duplicates == Duplicates::Never).then_some(&mut self.returned);
+            let goes_on = match run.body {
+                _ if !self.walking && !run.may_hold(query) => Ok(false),
+                Body::Buffer { .. } => reader.buffer(|buffer| {
+                    let unpack = |slots: &_, rows: &mut _| buffer.unpack(slots, rows);
+                    batch.take(&mut returned, &mut buffer.select(query), |slot| buffer.address(slot), unpack);
+                    false
+                }),
+                Body::Tree { tree, .. } => {
+                    if !self.walking {
+                        self.walk.start(&reader, tree);
+                    }
+                    self.walk.next(&reader, query, |tile, slots| {
+                        batch.take(
+                            &mut returned,
+                            slots,
+                            |slot| tile.address(slot),
+                            |slots, rows| tile.unpack(slots, rows),
+                        )
+                    })
+                }
+            };
+            match goes_on {
+                Ok(goes_on) => (self.walking, self.query) = (goes_on, self.query + usize::from(!goes_on)),
+                Err(error) => {
+                    let left = Epochs { first: self.oldest_epoch, last: run.epochs.last };
+                    let directory = index.recover(run, error)?;
+                    self.returned.start_filtering();
+                    self.enter(directory, left);
+                }
+            }
+            index.store.breathe()?;
+        }
+        Ok(true)
+    }
+}
