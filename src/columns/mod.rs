@@ -25,6 +25,7 @@ use operator::Operators;
 pub use operator::validate_class;
 pub use order::Order;
 pub use scalar::distance;
+use shape::Outline;
 pub use window::Window;
 
 /// Owns no PostgreSQL resource, so it may outlive the index's relcache entry.
@@ -125,8 +126,10 @@ impl Columns {
     /// # Safety
     /// `a` and `b` are values of this column, or of the same column of a comparable index.
     pub unsafe fn meet(&self, column: usize, a: Datum, b: Datum) -> bool {
+        let kind = self.columns[column].kind;
+        // On degenerate polygons `&&` can depend on the order of its operands, and a pair has none.
         // SAFETY: the caller's promise.
-        unsafe { self.columns[column].kind.meet(a, b) }
+        unsafe { kind.meet(a, b) || (kind == Kind::Outline(Outline::Polygon) && kind.meet(b, a)) }
     }
 
     /// Whether keys that overlap may fail to [`Columns::meet`] even when neither is tagged [`Tag::Inexact`].

@@ -1,8 +1,10 @@
 //! The tests that need a server, one module a topic. `make check FILTER=topic` runs one.
 
 mod clusters;
+mod coexistence;
 mod documentation;
 mod examples;
+mod operators;
 mod prepared;
 mod real_data;
 mod shards;

@@ -41,11 +41,11 @@ impl Hashed {
     pub unsafe fn hash(self, value: Datum) -> u64 {
         // SAFETY: the caller's promise.
         unsafe {
-            let Hashed::Text { is_deterministic: false, is_padded, collation } = self else {
-                return hash_bytes(self.significant_bytes(value));
-            };
-            let function = if is_padded { pg_sys::hashbpcharextended } else { pg_sys::hashtextextended };
-            datum::call(function, collation, [value, Datum::from(0)]).value() as u64
+            let bytes = self.significant_bytes(value);
+            let Hashed::Text { is_deterministic: false, collation, .. } = self else { return hash_bytes(bytes) };
+            // Not `hashbpcharextended`: under such a collation, PostgreSQL 15's counts the trailing spaces.
+            let text = pg_sys::cstring_to_text_with_len(bytes.as_ptr().cast(), bytes.len() as i32);
+            datum::call(pg_sys::hashtextextended, collation, [text.into(), Datum::from(0)]).value() as u64
         }
     }
 

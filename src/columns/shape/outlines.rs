@@ -1,8 +1,8 @@
 //! `polygon` and `circle` columns, stored as bounding boxes and always rechecked.
 //!
 //! The boxes are a little too large, to cover the rounding in PostgreSQL's operators. Those operators say odd things
-//! of a shape that is not finite or has a negative radius, so its box is the whole plane. Every condition here only asks
-//! a box to reach far enough, which the whole plane always does.
+//! of a shape that is not finite or has a negative radius, so its box is the whole plane. Every condition here only
+//! asks a box to reach far enough, which the whole plane always does.
 
 use pgrx::pg_sys::{self, Datum, Oid};
 use qheap_geometry::{Point, Rect};
