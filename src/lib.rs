@@ -1,6 +1,21 @@
-//! The qheap_gist index access method.
+//! The qheap_gist index access method: the adapter between PostgreSQL and [`qheap_tree`].
+//!
+//! [`am`], [`functions`], [`operators`] and [`worker`] are entered from PostgreSQL. They use [`table`] and
+//! [`storage`], which use [`columns`] and [`host`].
 
+mod am;
 mod columns;
+mod functions;
+mod host;
 mod operators;
+mod storage;
+mod table;
+mod worker;
 
 pgrx::pg_module_magic!();
+
+#[pgrx::pg_guard]
+pub extern "C-unwind" fn _PG_init() {
+    host::settings::register();
+    storage::register();
+}

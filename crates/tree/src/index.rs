@@ -49,6 +49,11 @@ impl<'a, S: Store> Index<'a, S> {
         Ok(self.directory()?.schema.clone())
     }
 
+    /// How many runs and buffers a query may have to visit.
+    pub fn runs(self) -> Result<usize> {
+        Ok(self.directory()?.runs.len())
+    }
+
     /// Changes whenever VACUUM has removed addresses. While it stands still, an address that a scan found is not one
     /// that the table has freed.
     pub fn vacuums(self) -> Result<u64> {

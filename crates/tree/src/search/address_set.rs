@@ -63,6 +63,10 @@ impl Returned {
         true
     }
 
+    pub fn release(&mut self) {
+        self.set = AddressSet::default();
+    }
+
     pub fn start_filtering(&mut self) {
         self.file_notes();
         self.filtering = true;

@@ -9,12 +9,13 @@ use super::address_set::Returned;
 use super::walk::Walk;
 use crate::format::directory::{Body, Directory, Epochs};
 use crate::format::mask::Mask;
-use crate::model::{Address, Query, Rows};
+use crate::model::{Address, Query, Row, Rows};
 use crate::reader::Reader;
 use crate::store::Store;
 use crate::{Index, Result};
 
-/// The hits of one page.
+/// The hits of one page. By default, just their addresses.
+#[derive(Default)]
 pub struct Batch {
     pub addresses: Vec<Address>,
     /// The same rows with their keys, if asked for.
@@ -22,10 +23,6 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn of_addresses() -> Batch {
-        Batch { addresses: Vec::new(), rows: None }
-    }
-
     pub fn of_rows(axes: usize) -> Batch {
         Batch { addresses: Vec::new(), rows: Some(Rows::new(axes)) }
     }
@@ -34,6 +31,12 @@ impl Batch {
     pub fn clear(&mut self) {
         self.addresses.clear();
         self.rows.iter_mut().for_each(Rows::clear);
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: Row) {
+        self.addresses.push(row.address());
+        self.rows.iter_mut().for_each(|rows| rows.push(row));
     }
 
     #[inline]
@@ -101,6 +104,12 @@ impl Scan {
         let first = directory.runs.partition_point(|run| run.epochs.last < epochs.first);
         self.runs = first..directory.runs.partition_point(|run| run.epochs.first <= epochs.last);
         (self.directory, self.oldest_epoch, self.query, self.walking) = (Some(directory), epochs.first, 0, false);
+    }
+
+    /// Ends the scan, and frees what grows with the rows that it returned.
+    pub fn release(&mut self) {
+        self.directory = None;
+        self.returned.release();
     }
 
     /// The value of [`Index::vacuums`] when the scan last read the metapage.

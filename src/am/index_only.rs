@@ -1,0 +1,127 @@
+//! Index-only scans: rebuilds each row's values from its key.
+
+use pgrx::pg_sys::{self, IndexScanDescData};
+use qheap_tree::Batch;
+use qheap_tree::model::{Key, Tag};
+
+use crate::host::memory::Context;
+use crate::host::relation::Relation;
+use crate::storage::OpenIndex;
+use crate::table::{Fetcher, IndexedValues, Values, VisibilityMap};
+
+pub struct IndexOnly {
+    table: Relation,
+    lifetime: Context,
+    /// For the current row.
+    scratch: Context,
+    map: VisibilityMap,
+    /// For each row of the batch: it is known to be visible.
+    certain: Vec<bool>,
+    fetcher: Option<Fetcher>,
+    indexed: Option<IndexedValues>,
+    key: Key,
+    values: Values,
+    /// The tags that say that a returned column cannot be rebuilt.
+    inexact: u64,
+}
+
+impl IndexOnly {
+    /// # Safety
+    /// `scan` is an index-only scan of `index`, and `lifetime` lasts as long as it does.
+    pub unsafe fn new(scan: &mut IndexScanDescData, index: &OpenIndex, lifetime: Context) -> IndexOnly {
+        let columns = index.columns();
+        // SAFETY: the caller's promise; such a scan has its table open.
+        let table = unsafe {
+            scan.xs_hitupdesc = pg_sys::CreateTemplateTupleDesc(columns.len() as i32);
+            for column in 0..columns.len() {
+                pg_sys::TupleDescInitEntry(
+                    scan.xs_hitupdesc,
+                    column as i16 + 1,
+                    std::ptr::null(),
+                    columns.returned_type(column),
+                    -1,
+                    0,
+                );
+            }
+            Relation::new(scan.heapRelation)
+        };
+        let returned = (0..columns.len()).filter(|column| columns.can_return(*column));
+        IndexOnly {
+            table,
+            lifetime,
+            scratch: Context::new(c"qheap_gist returned row"),
+            map: VisibilityMap::new(table),
+            certain: Vec::new(),
+            fetcher: None,
+            indexed: None,
+            key: Key::default(),
+            values: Values::all_null(),
+            inexact: returned.map(|column| Tag::Inexact.on(columns.first_axis(column))).sum(),
+        }
+    }
+
+    /// Takes a new batch, found while the index's count of vacuums was `vacuums`.
+    pub fn admit(&mut self, index: &OpenIndex, batch: &Batch, vacuums: u64) {
+        self.map.vouch(&batch.addresses, || index.with(|tree| tree.vacuums()) == vacuums, &mut self.certain);
+    }
+
+    /// Gives the executor a row of the batch, or returns false if it is not visible.
+    ///
+    /// The executor reads the map again, perhaps after a VACUUM. So a row that is not certain is fetched here: once
+    /// our snapshot has seen it, no VACUUM can remove it.
+    ///
+    /// # Safety
+    /// `scan` is the one that it was made for.
+    pub unsafe fn present(
+        &mut self,
+        scan: &mut IndexScanDescData,
+        index: &OpenIndex,
+        batch: &Batch,
+        at: usize,
+    ) -> bool {
+        let (row, columns) = (batch.rows.as_ref().expect("the batch has keys").get(at), index.columns());
+        let is_exact = row.tags() & self.inexact == 0;
+        // SAFETY: the caller's promise. The executor is done with the last row, and the new one is copied from the slot.
+        unsafe {
+            let mut from_table = None;
+            if !(is_exact && self.certain[at]) {
+                let fetcher = self.fetcher.get_or_insert_with(|| self.lifetime.run(|| Fetcher::new(self.table)));
+                if !fetcher.fetch(row.address(), scan.xs_snapshot) {
+                    return false;
+                }
+                if !is_exact {
+                    let new = || self.lifetime.run(|| IndexedValues::new(self.table, index.relation()));
+                    from_table = Some(self.indexed.get_or_insert_with(new).of(fetcher.slot));
+                }
+            }
+            row.copy_to(&mut self.key);
+            self.scratch.reset();
+            scan.xs_hitup = self.scratch.run(|| {
+                for column in 0..columns.len() {
+                    let value = match &from_table {
+                        _ if !columns.can_return(column) => None,
+                        Some(values) => values.get(column),
+                        None => columns.decode(column, &self.key),
+                    };
+                    (self.values.datums[column], self.values.nulls[column]) =
+                        (value.unwrap_or(0.into()), value.is_none());
+                }
+                pg_sys::heap_form_tuple(
+                    scan.xs_hitupdesc,
+                    self.values.datums.as_mut_ptr(),
+                    self.values.nulls.as_mut_ptr(),
+                )
+            });
+        }
+        true
+    }
+
+    /// # Safety
+    /// The table is still open.
+    pub unsafe fn close(self) {
+        self.map.close();
+        self.indexed.into_iter().for_each(IndexedValues::close);
+        // SAFETY: the caller's promise.
+        self.fetcher.into_iter().for_each(|fetcher| unsafe { fetcher.close() });
+    }
+}

@@ -1,0 +1,48 @@
+//! INSERT.
+
+use pgrx::pg_guard;
+use pgrx::pg_sys::{self, Datum};
+use qheap_tree::model::Key;
+use qheap_tree::{Backlog, Inserter};
+
+use crate::host::memory::{self, Context};
+use crate::host::relation::address_of;
+use crate::storage::OpenIndex;
+use crate::worker::{self, Task};
+
+/// Kept for one statement, whose lock on the index keeps the file from shrinking. It owns no memory.
+#[derive(Default)]
+struct Statement {
+    inserter: Inserter,
+    key: Key,
+}
+
+#[pg_guard]
+#[allow(clippy::too_many_arguments, reason = "PostgreSQL's signature")]
+pub unsafe extern "C-unwind" fn insert(
+    index: pg_sys::Relation,
+    values: *mut Datum,
+    nulls: *mut bool,
+    pointer: pg_sys::ItemPointer,
+    _table: pg_sys::Relation,
+    _uniqueness: pg_sys::IndexUniqueCheck::Type,
+    _is_unchanged: bool,
+    info: *mut pg_sys::IndexInfo,
+) -> bool {
+    // SAFETY: PostgreSQL passes an open index and a value for each column, and keeps `ii_AmCache` for us.
+    let (index, statement, address) = unsafe {
+        if (*info).ii_AmCache.is_null() {
+            let statement = Context::borrowed((*info).ii_Context).run(|| memory::allocate::<Statement>(1));
+            statement.write(Statement::default());
+            (*info).ii_AmCache = statement.cast();
+        }
+        let (index, statement) = (OpenIndex::new(index), &mut *(*info).ii_AmCache.cast::<Statement>());
+        index.columns().encode(values, nulls, &mut statement.key);
+        (index, statement, address_of(*pointer))
+    };
+    let backlog = index.with(|tree| statement.inserter.insert(tree, &statement.key, address, || index.settings()));
+    if backlog == Backlog::Due && index.is_shared() {
+        worker::request(index.relation(), Task::Merge);
+    }
+    false
+}

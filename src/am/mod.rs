@@ -1,0 +1,77 @@
+//! The access method's callbacks, one file for each job.
+
+mod build;
+mod cost;
+mod index_only;
+mod insert;
+mod ordered;
+mod scan;
+mod vacuum;
+
+use pgrx::pg_guard;
+use pgrx::pg_sys::{self, Datum, Oid};
+pub use vacuum::try_truncate;
+
+use crate::columns;
+use crate::host::call::export;
+use crate::host::relation::Relation;
+use crate::host::settings::Options;
+use crate::storage::OpenIndex;
+
+export!(qheap_handler_wrapper, pg_finfo_qheap_handler_wrapper, |_| Some(routine()));
+
+fn routine() -> Datum {
+    columns::datum::allocate(pg_sys::IndexAmRoutine {
+        type_: pg_sys::NodeTag::T_IndexAmRoutine,
+        amcanorderbyop: true,
+        amcanmulticol: true,
+        amoptionalkey: true,
+        amsearcharray: true,
+        amsearchnulls: true,
+        amclusterable: true,
+        amusemaintenanceworkmem: true,
+        amparallelvacuumoptions: pg_sys::VACUUM_OPTION_PARALLEL_BULKDEL as u8,
+        ambuild: Some(build::build),
+        ambuildempty: Some(build::build_empty),
+        ambuildphasename: Some(build::phase_name),
+        aminsert: Some(insert::insert),
+        ambulkdelete: Some(vacuum::bulk_delete),
+        amvacuumcleanup: Some(vacuum::clean_up),
+        amcanreturn: Some(can_return),
+        amcostestimate: Some(cost::estimate),
+        amoptions: Some(options),
+        amvalidate: Some(validate),
+        ambeginscan: Some(scan::begin),
+        amrescan: Some(scan::restart),
+        amgettuple: Some(scan::next_row),
+        amgetbitmap: Some(scan::fill_bitmap),
+        amendscan: Some(scan::end),
+        ..Default::default()
+    })
+}
+
+/// Whether a relation is an index with a file in this access method.
+pub fn is_ours(relation: Relation) -> bool {
+    // SAFETY: the routine is null or lives as long as the relation.
+    let build = unsafe { relation.rd_indam.as_ref() }.and_then(|routine| routine.ambuild);
+    relation.class().relkind as u8 == pg_sys::RELKIND_INDEX
+        && build.is_some_and(|build| build as usize == build::build as *const () as usize)
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn can_return(index: pg_sys::Relation, column: i32) -> bool {
+    // SAFETY: PostgreSQL passes an open index.
+    unsafe { OpenIndex::new(index) }.columns().can_return(column as usize - 1)
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn options(options: Datum, validate: bool) -> *mut pg_sys::bytea {
+    // SAFETY: PostgreSQL passes a `WITH` clause.
+    unsafe { Options::parse(options, validate) }
+}
+
+#[pg_guard]
+unsafe extern "C-unwind" fn validate(class: Oid) -> bool {
+    // SAFETY: PostgreSQL passes a class of this access method.
+    unsafe { columns::validate_class(class) }
+}

@@ -1,0 +1,187 @@
+//! Index scans and bitmap scans.
+
+use std::cell::Cell;
+
+use pgrx::pg_guard;
+use pgrx::pg_sys::{self, IndexScanDesc, IndexScanDescData};
+use qheap_tree::{Batch, Duplicates, Scan};
+
+use super::index_only::IndexOnly;
+use super::ordered::Ordered;
+use crate::columns::Filter;
+use crate::host::compat;
+use crate::host::memory::{self, Context};
+use crate::host::relation::pointer_to;
+use crate::storage::OpenIndex;
+
+/// What a scan allocates. An exclusion constraint begins a scan for every row, so the last one's is kept.
+#[derive(Default)]
+struct Workspace {
+    filter: Filter,
+    scan: Scan,
+    batch: Batch,
+}
+
+thread_local! {
+    static SPARE: Cell<Option<Workspace>> = const { Cell::new(None) };
+}
+
+struct Cursor {
+    index: OpenIndex,
+    /// Holds the cursor, and goes when the scan ends or fails.
+    lifetime: Context,
+    /// For the current keys.
+    scratch: Context,
+    work: Workspace,
+    is_started: bool,
+    /// The next row of the batch.
+    next: usize,
+    ordered: Option<Box<Ordered>>,
+    index_only: Option<Box<IndexOnly>>,
+}
+
+/// # Safety
+/// `scan` came from `begin`, and has not ended.
+unsafe fn parts<'a>(scan: IndexScanDesc) -> (&'a mut IndexScanDescData, &'a mut Cursor) {
+    // SAFETY: the caller's promise.
+    unsafe { (&mut *scan, &mut *(*scan).opaque.cast()) }
+}
+
+#[pg_guard]
+pub unsafe extern "C-unwind" fn begin(index: pg_sys::Relation, keys: i32, orderings: i32) -> IndexScanDesc {
+    // SAFETY: PostgreSQL keeps the index open until the scan ends.
+    let (scan, index) = unsafe { (&mut *pg_sys::RelationGetIndexScan(index, keys, orderings), OpenIndex::new(index)) };
+    let lifetime = Context::new(c"qheap_gist scan");
+    let scratch = lifetime.run(|| Context::new(c"qheap_gist scan keys"));
+    let work = SPARE.take().unwrap_or_default();
+    let ordered = (orderings > 0).then(|| lifetime.run(|| Box::new(Ordered::new(scan, index.axes()))));
+    let cursor = Cursor { index, lifetime, scratch, work, is_started: false, next: 0, ordered, index_only: None };
+    scan.opaque = lifetime.keep(cursor).cast();
+    scan
+}
+
+#[pg_guard]
+pub unsafe extern "C-unwind" fn restart(
+    scan: IndexScanDesc,
+    keys: pg_sys::ScanKey,
+    _keys: i32,
+    orderings: pg_sys::ScanKey,
+    _orderings: i32,
+) {
+    // SAFETY: PostgreSQL passes our scan, and null or as many keys as it began with.
+    unsafe {
+        let (scan, cursor) = parts(scan);
+        for (from, to, count) in
+            [(keys, scan.keyData, scan.numberOfKeys), (orderings, scan.orderByData, scan.numberOfOrderBys)]
+        {
+            if !from.is_null() && count > 0 {
+                to.copy_from(from, count as usize);
+            }
+        }
+        cursor.is_started = false;
+    }
+}
+
+#[pg_guard]
+pub unsafe extern "C-unwind" fn next_row(scan: IndexScanDesc, _direction: pg_sys::ScanDirection::Type) -> bool {
+    // SAFETY: PostgreSQL passes our scan, with its keys set.
+    unsafe {
+        let (scan, cursor) = parts(scan);
+        if !cursor.is_started {
+            cursor.start(scan, Duplicates::Never);
+        }
+        loop {
+            let at = cursor.next;
+            let Some(address) = cursor.work.batch.addresses.get(at).copied() else {
+                if cursor.fill_batch() { continue } else { return false }
+            };
+            cursor.next += 1;
+            if cursor.index_only.as_mut().is_some_and(|only| !only.present(scan, &cursor.index, &cursor.work.batch, at))
+            {
+                continue;
+            }
+            if let Some(ordered) = &cursor.ordered {
+                ordered.present(scan, at);
+            }
+            scan.xs_heaptid = pointer_to(address);
+            return true;
+        }
+    }
+}
+
+#[pg_guard]
+pub unsafe extern "C-unwind" fn fill_bitmap(scan: IndexScanDesc, bitmap: *mut pg_sys::TIDBitmap) -> i64 {
+    let (mut pointers, mut count) = ([pg_sys::ItemPointerData::default(); 64], 0);
+    // SAFETY: PostgreSQL passes our scan, with its keys set, and a bitmap.
+    unsafe {
+        let (scan, cursor) = parts(scan);
+        cursor.start(scan, Duplicates::Harmless);
+        while cursor.fill_batch() {
+            for addresses in cursor.work.batch.addresses.chunks(pointers.len()) {
+                pointers.iter_mut().zip(addresses).for_each(|(pointer, address)| *pointer = pointer_to(*address));
+                pg_sys::tbm_add_tuples(bitmap, pointers.as_mut_ptr(), addresses.len() as i32, scan.xs_recheck);
+                count += addresses.len() as i64;
+            }
+        }
+    }
+    count
+}
+
+#[pg_guard]
+pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
+    const MOST_SPARE_QUERIES: usize = 16;
+    // SAFETY: PostgreSQL passes our scan, whose table is still open, and does not use the cursor again.
+    unsafe {
+        let (_, cursor) = parts(scan);
+        if let Some(index_only) = cursor.index_only.take() {
+            index_only.close();
+        } else if cursor.work.filter.queries.capacity() <= MOST_SPARE_QUERIES {
+            cursor.work.scan.release();
+            SPARE.set(Some(std::mem::take(&mut cursor.work)));
+        }
+        cursor.lifetime.delete();
+    }
+}
+
+impl Cursor {
+    /// # Safety
+    /// `scan` is this cursor's, and its keys are set.
+    #[inline]
+    unsafe fn start(&mut self, scan: &mut IndexScanDescData, duplicates: Duplicates) {
+        let (index, work) = (&self.index, &mut self.work);
+        // SAFETY: the caller's promise. Nothing of the last keys is used again.
+        unsafe {
+            compat::count_search(scan);
+            self.scratch.reset();
+            let keys = memory::slice(scan.keyData, scan.numberOfKeys);
+            self.scratch.run(|| index.columns().translate(keys, &mut work.filter));
+            // The scan holds no pin, so an address may have gone to a new row. Only an MVCC snapshot hides that row.
+            let is_mvcc = (*scan.xs_snapshot).snapshot_type == pg_sys::SnapshotType::SNAPSHOT_MVCC;
+            scan.xs_recheck = work.filter.recheck || (!is_mvcc && !keys.is_empty());
+            if scan.xs_want_itup && self.index_only.is_none() {
+                self.index_only = Some(self.lifetime.run(|| Box::new(IndexOnly::new(scan, index, self.lifetime))));
+                work.batch = Batch::of_rows(index.axes());
+            }
+            match &mut self.ordered {
+                Some(ordered) => self.scratch.run(|| ordered.start(scan, index, &work.filter.queries)),
+                None => index.with(|tree| work.scan.start(tree, &work.filter.queries, duplicates)),
+            }
+        }
+        work.batch.clear();
+        (self.is_started, self.next) = (true, 0);
+    }
+
+    #[inline]
+    fn fill_batch(&mut self) -> bool {
+        let (index, Workspace { filter, scan, batch }) = (&self.index, &mut self.work);
+        let (has_rows, vacuums) = match &mut self.ordered {
+            Some(ordered) => (ordered.next(index, &filter.queries, batch), ordered.vacuums()),
+            None => (index.with(|tree| scan.next(tree, &filter.queries, batch)), scan.vacuums()),
+        };
+        if let Some(index_only) = &mut self.index_only {
+            index_only.admit(index, batch, vacuums);
+        }
+        self.next = 0;
+        has_rows
+    }
+}

@@ -1,0 +1,111 @@
+//! `qheap_verify`, `qheap_stats`, `qheap_compact` and `qheap_tiles`.
+
+use pgrx::pg_sys::{self, Datum};
+use pgrx::{PgSqlErrorCode, ereport};
+use qheap_tree::model::{Span, float};
+use qheap_tree::{FORMAT_VERSION, Presence, TileOutline};
+
+use super::access::{Access, Need};
+use crate::columns::datum;
+use crate::host::call::{Call, RowType, Stream, export};
+use crate::host::relation::block_of;
+use crate::host::settings;
+use crate::table;
+
+export!(qheap_verify_wrapper, pg_finfo_qheap_verify_wrapper, verify);
+export!(qheap_stats_wrapper, pg_finfo_qheap_stats_wrapper, stats);
+export!(qheap_compact_wrapper, pg_finfo_qheap_compact_wrapper, compact);
+export!(qheap_tiles_wrapper, pg_finfo_qheap_tiles_wrapper, |call| call.stream(|| Tiles::open(call)));
+
+const VOID: Option<Datum> = Some(Datum::null());
+
+fn verify(call: Call) -> Option<Datum> {
+    let access = Access::open(call.index(0), Need::Ownership);
+    access.index.with(|tree| tree.verify(settings::maintenance_memory()));
+    if call.argument(1).is_some_and(|flag| flag.value() != 0) {
+        verify_rows(&access);
+    }
+    access.close();
+    VOID
+}
+
+/// The snapshot is older than the fingerprints, so each row that it sees must be among them.
+fn verify_rows(Access { table, index }: &Access) {
+    let fingerprints = index.with(|tree| tree.fingerprints(settings::maintenance_memory()));
+    table::for_each_visible_row((*table, index.relation()), index.columns(), |key, address| {
+        let flaw = match fingerprints.presence(key, address) {
+            Presence::Once => return,
+            Presence::Missing => "is missing",
+            Presence::Twice => "is indexed twice",
+            Presence::Elsewhere => "is indexed under another key",
+        };
+        let (index, table, block, offset) = (index.relation().name(), table.name(), block_of(address), address as u16);
+        let message =
+            format!("index \"{index}\": the row at block {block}, offset {offset} of table \"{table}\" {flaw}");
+        ereport!(ERROR, PgSqlErrorCode::ERRCODE_INDEX_CORRUPTED, message);
+    });
+}
+
+fn stats(call: Call) -> Option<Datum> {
+    let access = Access::open(call.index(0), Need::Statistics);
+    let stats = access.index.with(|tree| tree.stats());
+    access.close();
+    let values: [u64; 14] = [
+        FORMAT_VERSION.into(),
+        stats.runs.into(),
+        stats.live_rows,
+        stats.dead_rows,
+        stats.buffered_rows,
+        stats.buffer_pages.into(),
+        stats.tile_pages.into(),
+        stats.node_pages.into(),
+        stats.list_pages.into(),
+        stats.catalog_pages.into(),
+        stats.guide_pages.into(),
+        stats.contact_pages.into(),
+        stats.free_pages.into(),
+        stats.total_pages.into(),
+    ];
+    // SAFETY: every column is an integer.
+    Some(unsafe { call.result_columns().form(values.map(|value| Some(value.into()))) })
+}
+
+fn compact(call: Call) -> Option<Datum> {
+    // SAFETY: it raises an error or does nothing.
+    unsafe { pg_sys::PreventCommandIfReadOnly(c"qheap_compact()".as_ptr()) };
+    let access = Access::open(call.index(0), Need::Maintenance);
+    access.index.with(|tree| tree.compact(access.index.settings()));
+    access.close();
+    VOID
+}
+
+struct Tiles {
+    outlines: std::vec::IntoIter<TileOutline>,
+    /// The first column is a shape, so its codes are coordinates.
+    is_planar: bool,
+    result: RowType,
+}
+
+impl Tiles {
+    fn open(call: Call) -> Tiles {
+        let access = Access::open(call.index(0), Need::Ownership);
+        let (outlines, columns) = (access.index.with(|tree| tree.tiles()).into_iter(), access.index.columns());
+        let first_column_axes = if columns.len() > 1 { columns.first_axis(1) } else { access.index.axes() };
+        access.close();
+        Tiles { outlines, is_planar: first_column_axes == 2, result: call.result_columns() }
+    }
+}
+
+impl Stream for Tiles {
+    fn next(&mut self) -> Option<Datum> {
+        let tile = self.outlines.next()?;
+        let corner = |end: fn(&Span) -> u64| [0, 1].map(|axis| float::decode(end(&tile.extents[axis])));
+        let bounds = self.is_planar.then(|| datum::allocate([corner(|span| span.max), corner(|span| span.min)]));
+        // SAFETY: the columns are three integers and a box, which is its high corner and then its low one.
+        Some(unsafe {
+            self.result.form([Some(tile.run.into()), Some(tile.block.into()), Some(tile.live_rows.into()), bounds])
+        })
+    }
+
+    fn close(self) {}
+}

@@ -1,0 +1,64 @@
+//! `qheap_count`.
+
+use std::slice::from_ref;
+
+use pgrx::pg_sys::Datum;
+use qheap_tree::{Batch, Duplicates, Scan};
+
+use super::access::{Access, Need};
+use super::rows::{self, RowSource};
+use super::windows::Windows;
+use crate::host::call::{Call, export};
+use crate::host::memory::Context;
+use crate::table::{self, RowQuery, VisibilityMap};
+
+export!(qheap_count_wrapper, pg_finfo_qheap_count_wrapper, count);
+
+fn count(call: Call) -> Option<Datum> {
+    let access = Access::open(call.index(0), Need::Keys);
+    let windows = Windows::new(&access.index, &call.variadic(1));
+    rows::note_read(access.table);
+    let needs_no_rows = windows.is_exact() && !RowQuery::is_needed_for_security(access.table);
+    let count =
+        needs_no_rows.then(|| from_ranks(&access, &windows)).flatten().unwrap_or_else(|| row_by_row(&access, &windows));
+    access.close();
+    Some(count.into())
+}
+
+/// The index's own count, if every row in it was visible. The order is that of [`VisibilityMap::vouch`].
+fn from_ranks(Access { table, index }: &Access, windows: &Windows) -> Option<u64> {
+    /// A few rows are checked sooner than the whole map of a large table is read.
+    const BLOCKS_A_ROW: u64 = 4096;
+    let vacuums = index.with(|tree| tree.vacuums());
+    let count = index.with(|tree| tree.count(&windows.query));
+    let is_worth_it = count >= u64::from(table.blocks()) / BLOCKS_A_ROW;
+    (count == 0 || (is_worth_it && table::is_all_visible(*table) && index.with(|tree| tree.vacuums()) == vacuums))
+        .then_some(count)
+}
+
+fn row_by_row(Access { table, index }: &Access, windows: &Windows) -> u64 {
+    let (mut source, mut map) = (RowSource::new((*table, index.relation()), false), VisibilityMap::new(*table));
+    let (mut scan, mut batch, mut certain, mut count) = (Scan::default(), Batch::default(), Vec::new(), 0);
+    let (queries, scratch) = (from_ref(&windows.query), Context::new(c"qheap_gist count"));
+    index.with(|tree| scan.start(tree, queries, Duplicates::Never));
+    while index.with(|tree| scan.next(tree, queries, &mut batch)) {
+        let may_trust =
+            || windows.is_exact() && !source.is_filtered() && index.with(|tree| tree.vacuums()) == scan.vacuums();
+        map.vouch(&batch.addresses, may_trust, &mut certain);
+        // SAFETY: values are taken only from a row that was found, and nothing in `scratch` outlives the batch.
+        unsafe {
+            let mut counts =
+                |address| source.visit(address) && (windows.is_exact() || windows.hold(&source.indexed_values()));
+            let rows = batch.addresses.iter().zip(&certain);
+            count += scratch.run(|| rows.filter(|(address, certain)| **certain || counts(**address)).count() as u64);
+            scratch.reset();
+        }
+    }
+    map.close();
+    // SAFETY: the caller still has the table open, and `scratch` is not used again.
+    unsafe {
+        source.close();
+        scratch.delete();
+    }
+    count
+}

@@ -1,0 +1,8 @@
+//! The SQL functions that take an index by name.
+
+mod access;
+mod admin;
+mod count;
+mod pairs;
+mod rows;
+mod windows;

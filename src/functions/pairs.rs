@@ -1,0 +1,159 @@
+//! `qheap_pairs` and `qheap_join`.
+
+use pgrx::pg_sys::{self, Datum};
+use pgrx::{PgSqlErrorCode, ereport};
+use qheap_tree::model::{Address, Shape};
+use qheap_tree::{Pair, Pairs};
+
+use super::access::{Access, Need};
+use super::rows::{self, RowSource};
+use super::windows::Windows;
+use crate::columns::datum::type_name;
+use crate::host::call::{Call, RowType, Stream, export};
+use crate::host::memory::Context;
+use crate::host::settings;
+
+export!(qheap_pairs_wrapper, pg_finfo_qheap_pairs_wrapper, |call| call.stream(|| PairStream::open(call, 1)));
+export!(qheap_join_wrapper, pg_finfo_qheap_join_wrapper, |call| call.stream(|| PairStream::open(call, 2)));
+
+/// One side of the pairs, and the row that it is on.
+struct Side {
+    source: RowSource,
+    /// For the current row.
+    scratch: Context,
+    address: Option<Address>,
+    is_visible: bool,
+    row: Option<Datum>,
+}
+
+impl Side {
+    fn new(access: &Access) -> Side {
+        let source = RowSource::new((access.table, access.index.relation()), true);
+        Side { source, scratch: Context::new(c"qheap_gist pair"), address: None, is_visible: false, row: None }
+    }
+
+    fn visit(&mut self, address: Address) -> bool {
+        if self.address.replace(address) != Some(address) {
+            // SAFETY: the last row was copied into its pair.
+            unsafe { self.scratch.reset() };
+            (self.is_visible, self.row) = (self.scratch.run(|| self.source.visit(address)), None);
+        }
+        self.is_visible
+    }
+
+    /// # Safety
+    /// The last visit succeeded.
+    unsafe fn row(&mut self) -> Datum {
+        // SAFETY: the caller's promise.
+        *self.row.get_or_insert_with(|| self.scratch.run(|| unsafe { self.source.row() }))
+    }
+}
+
+struct PairStream {
+    /// One for a self-join, or two.
+    tables: Vec<Access>,
+    sides: [Side; 2],
+    windows: Windows,
+    always_rechecks: bool,
+    pairs: Pairs,
+    result: RowType,
+}
+
+/// Opens the index of a row type and an index among the arguments.
+fn open_table(call: Call, first_argument: usize) -> Access {
+    let access = Access::open(call.index(first_argument + 1), Need::Rows);
+    let (given, expected) = (call.type_of(first_argument), access.table.class().reltype);
+    if given != expected {
+        let (index, given, expected) = (access.index.relation().name(), type_name(given), type_name(expected));
+        ereport!(
+            ERROR,
+            PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH,
+            format!("expected the row type {expected}, which index \"{index}\" is on, but got {given}"),
+            format!("Pass NULL::{expected}.")
+        );
+    }
+    rows::note_read(access.table);
+    access
+}
+
+impl PairStream {
+    fn open(call: Call, table_count: usize) -> PairStream {
+        let tables: Vec<Access> = (0..table_count).map(|table| open_table(call, 2 * table)).collect();
+        let (first, second) = (&tables[0], &tables[table_count - 1]);
+        let columns = first.index.columns();
+        if let Err(difference) = columns.is_comparable(second.index.columns()) {
+            ereport!(
+                ERROR,
+                PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH,
+                format!("expected two indexes on like columns, but {difference}")
+            );
+        }
+        let arguments = call.variadic(2 * table_count);
+        let windows = Windows::new(&first.index, &arguments);
+        if matches!(windows.query.shape, Some((_, Shape::Segment(_))))
+            || arguments.iter().any(|(_, of)| *of == pg_sys::LSEGOID)
+        {
+            ereport!(
+                ERROR,
+                PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH,
+                "expected a box or a point as the window of a pair join, but got an lseg"
+            );
+        }
+        let pairs = first.index.with(|tree| match table_count {
+            1 => Pairs::within(tree, &windows.query, settings::work_memory()),
+            _ => Ok(second.index.with(|other| Pairs::between(tree, other, &windows.query))),
+        });
+        let always_rechecks =
+            !windows.is_exact() || (0..columns.len()).any(|column| columns.always_rechecks_pairs(column));
+        PairStream {
+            sides: [first, second].map(Side::new),
+            windows,
+            always_rechecks,
+            pairs,
+            result: call.result_columns(),
+            tables,
+        }
+    }
+
+    fn next_candidate(&mut self) -> Option<Pair> {
+        let (first, second) = (&self.tables[0].index, &self.tables[self.tables.len() - 1].index);
+        first.with(|anchors| second.try_with(|partners| self.pairs.next(anchors, partners)))
+    }
+
+    /// # Safety
+    /// Both sides are on a row.
+    unsafe fn rows_meet(&mut self) -> bool {
+        let columns = self.tables[0].index.columns();
+        // SAFETY: the caller's promise; the two indexes have like columns.
+        unsafe {
+            let [a, b] = self.sides.each_mut().map(|side| side.source.indexed_values());
+            let meet = |column| a.get(column).zip(b.get(column)).is_some_and(|(a, b)| columns.meet(column, a, b));
+            self.sides[1].scratch.run(|| self.windows.hold(&a) && self.windows.hold(&b) && (0..columns.len()).all(meet))
+        }
+    }
+}
+
+impl Stream for PairStream {
+    fn next(&mut self) -> Option<Datum> {
+        loop {
+            pgrx::check_for_interrupts!();
+            let pair = self.next_candidate()?;
+            if !self.sides[0].visit(pair.anchor) {
+                self.pairs.skip_anchor();
+                continue;
+            }
+            // SAFETY: each side is used only once its visit has succeeded, and has the result's type.
+            unsafe {
+                if self.sides[1].visit(pair.partner) && ((pair.is_exact && !self.always_rechecks) || self.rows_meet()) {
+                    return Some(self.result.form(self.sides.each_mut().map(|side| Some(side.row()))));
+                }
+            }
+        }
+    }
+
+    fn close(self) {
+        // SAFETY: the tables are closed only after.
+        self.sides.into_iter().for_each(|side| unsafe { side.source.close() });
+        self.tables.into_iter().for_each(Access::close);
+    }
+}

@@ -1,0 +1,141 @@
+//! Arguments and results of functions whose types only the SQL script knows.
+
+use pgrx::pg_sys::{self, Datum, FunctionCallInfo, Oid};
+use pgrx::{PgSqlErrorCode, ereport};
+
+use super::memory;
+
+/// Exports `NAME_wrapper` to PostgreSQL, for a function that takes a [`Call`] and returns a datum or NULL.
+macro_rules! export {
+    ($wrapper:ident, $info:ident, $function:expr) => {
+        #[unsafe(no_mangle)]
+        extern "C" fn $info() -> &'static pgrx::pg_sys::Pg_finfo_record {
+            &pgrx::pg_sys::Pg_finfo_record { api_version: 1 }
+        }
+
+        #[pgrx::pg_guard]
+        #[unsafe(no_mangle)]
+        unsafe extern "C-unwind" fn $wrapper(info: pgrx::pg_sys::FunctionCallInfo) -> pgrx::pg_sys::Datum {
+            // SAFETY: PostgreSQL passes the call under way.
+            unsafe { $crate::host::call::Call::answer(info, $function) }
+        }
+    };
+}
+pub(crate) use export;
+
+#[derive(Clone, Copy)]
+pub struct Call(FunctionCallInfo);
+
+impl Call {
+    /// # Safety
+    /// `info` is a call of a function that the script declares as `function` expects.
+    pub unsafe fn answer(info: FunctionCallInfo, function: fn(Call) -> Option<Datum>) -> Datum {
+        let result = function(Call(info));
+        // SAFETY: the caller's promise.
+        unsafe { (*info).isnull = result.is_none() };
+        result.unwrap_or(Datum::null())
+    }
+
+    pub fn argument(self, number: usize) -> Option<Datum> {
+        // SAFETY: the call is under way, and has this many arguments.
+        let arguments = unsafe { (*self.0).args.as_slice((*self.0).nargs as usize) };
+        arguments.get(number).filter(|argument| !argument.isnull).map(|argument| argument.value)
+    }
+
+    pub fn type_of(self, number: usize) -> Oid {
+        // SAFETY: the call is under way.
+        unsafe { pg_sys::get_fn_expr_argtype((*self.0).flinfo, number as i32) }
+    }
+
+    /// An argument of type `regclass`.
+    pub fn index(self, number: usize) -> Oid {
+        let Some(oid) = self.argument(number) else {
+            ereport!(ERROR, PgSqlErrorCode::ERRCODE_NULL_VALUE_NOT_ALLOWED, "the index must not be null");
+        };
+        Oid::from(oid.value() as u32)
+    }
+
+    /// The arguments from `first` on, with their types. They may have been passed as one VARIADIC array.
+    pub fn variadic(self, first: usize) -> Vec<(Option<Datum>, Oid)> {
+        let (mut values, mut types, mut nulls) = (std::ptr::null_mut(), std::ptr::null_mut(), std::ptr::null_mut());
+        // SAFETY: the call is under way, and the three arrays come back with `count` entries.
+        unsafe {
+            if (*self.0).nargs as usize <= first {
+                return Vec::new();
+            }
+            let count = pg_sys::extract_variadic_args(self.0, first as i32, false, &mut values, &mut types, &mut nulls);
+            let values = memory::slice(values, count).iter().zip(memory::slice(nulls, count));
+            values
+                .map(|(value, is_null)| (!is_null).then_some(*value))
+                .zip(memory::slice(types, count).iter().copied())
+                .collect()
+        }
+    }
+
+    /// The declared columns of the result, in the current memory context.
+    pub fn result_columns(self) -> RowType {
+        let mut description = std::ptr::null_mut();
+        // SAFETY: the call is under way, and the description is used only if there is one.
+        unsafe {
+            let class = pg_sys::get_call_result_type(self.0, std::ptr::null_mut(), &mut description);
+            assert!(class == pg_sys::TypeFuncClass::TYPEFUNC_COMPOSITE, "the function is declared with columns");
+            RowType(pg_sys::BlessTupleDesc(description))
+        }
+    }
+
+    /// Returns one row of a set a call. `open` runs at the first, in a memory context that lasts until the last.
+    pub fn stream<S: Stream>(self, open: impl FnOnce() -> S) -> Option<Datum> {
+        #[pgrx::pg_guard]
+        unsafe extern "C-unwind" fn close<S: Stream>(stream: Datum) {
+            // SAFETY: it is the pointer that was registered below, and its context has not gone yet.
+            unsafe { (*stream.cast_mut_ptr::<Option<S>>()).take() }.into_iter().for_each(S::close);
+        }
+        // SAFETY: this is PostgreSQL's protocol for such functions. It calls `close` if the query stops early, before
+        // it deletes the context. After an error it releases what the stream held, and the context drops it.
+        unsafe {
+            if (*(*self.0).flinfo).fn_extra.is_null() {
+                let calls = &mut *pg_sys::init_MultiFuncCall(self.0);
+                let lifetime = memory::Context::borrowed(calls.multi_call_memory_ctx);
+                calls.user_fctx = lifetime.keep(Some(lifetime.run(open))).cast();
+                let caller = (*(*self.0).resultinfo.cast::<pg_sys::ReturnSetInfo>()).econtext;
+                pg_sys::RegisterExprContextCallback(caller, Some(close::<S>), calls.user_fctx.into());
+            }
+            let calls = (*(*self.0).flinfo).fn_extra.cast::<pg_sys::FuncCallContext>();
+            let (stream, set) = ((*calls).user_fctx, &mut *(*self.0).resultinfo.cast::<pg_sys::ReturnSetInfo>());
+            let row = (*stream.cast::<Option<S>>()).as_mut().and_then(S::next);
+            set.isDone = pg_sys::ExprDoneCond::ExprMultipleResult;
+            if row.is_none() {
+                pg_sys::UnregisterExprContextCallback(set.econtext, Some(close::<S>), stream.into());
+                close::<S>(stream.into());
+                pg_sys::end_MultiFuncCall(self.0, calls);
+                set.isDone = pg_sys::ExprDoneCond::ExprEndResult;
+            }
+            row
+        }
+    }
+}
+
+pub trait Stream {
+    fn next(&mut self) -> Option<Datum>;
+    /// Releases what it holds of PostgreSQL's.
+    fn close(self);
+}
+
+#[derive(Clone, Copy)]
+pub struct RowType(pg_sys::TupleDesc);
+
+impl RowType {
+    /// # Safety
+    /// The values have the types of the columns.
+    pub unsafe fn form<const N: usize>(self, values: [Option<Datum>; N]) -> Datum {
+        let (mut datums, mut nulls) =
+            (values.map(|value| value.unwrap_or(Datum::null())), values.map(|value| value.is_none()));
+        // SAFETY: the caller's promise, and their number is checked.
+        unsafe {
+            assert_eq!((*self.0).natts as usize, N, "the script declares these columns");
+            pg_sys::HeapTupleHeaderGetDatum(
+                (*pg_sys::heap_form_tuple(self.0, datums.as_mut_ptr(), nulls.as_mut_ptr())).t_data,
+            )
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Everything that differs between PostgreSQL 15 and 18.
+
+use pgrx::pg_sys::{self, Oid, RelationData};
+
+use super::relation::Relation;
+
+/// Whether this transaction made the relation's file, which no other backend can then see.
+pub fn has_new_file(relation: &RelationData) -> bool {
+    #[cfg(feature = "pg15")]
+    let replaced_in = relation.rd_firstRelfilenodeSubid;
+    #[cfg(not(feature = "pg15"))]
+    let replaced_in = relation.rd_firstRelfilelocatorSubid;
+    relation.rd_createSubid != 0 || replaced_in != 0
+}
+
+pub fn user_owns(relation: Oid) -> bool {
+    // SAFETY: a catalog lookup, on the backend's thread.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        return pg_sys::pg_class_ownercheck(relation, pg_sys::GetUserId());
+        #[cfg(not(feature = "pg15"))]
+        return pg_sys::object_ownercheck(pg_sys::RelationRelationId, relation, pg_sys::GetUserId());
+    }
+}
+
+pub fn vacuum_delay_point() {
+    // SAFETY: it sleeps or raises an error, on the backend's thread.
+    unsafe {
+        #[cfg(feature = "pg18")]
+        pg_sys::vacuum_delay_point(false);
+        #[cfg(not(feature = "pg18"))]
+        pg_sys::vacuum_delay_point();
+    }
+}
+
+/// Adds a search to `pg_stat_user_indexes.idx_scan` and to EXPLAIN's count.
+///
+/// # Safety
+/// `scan` is under way.
+pub unsafe fn count_search(scan: &pg_sys::IndexScanDescData) {
+    // SAFETY: a scan's relation is open, and its counters live as long as it does.
+    unsafe {
+        if let Some(counts) = counters(scan.indexRelation) {
+            #[cfg(feature = "pg15")]
+            let scans = &mut counts.t_counts.t_numscans;
+            #[cfg(not(feature = "pg15"))]
+            let scans = &mut counts.counts.numscans;
+            *scans += 1;
+        }
+        #[cfg(feature = "pg18")]
+        if let Some(instrument) = scan.instrument.as_mut() {
+            instrument.nsearches += 1;
+        }
+    }
+}
+
+/// # Safety
+/// `relation` is open.
+unsafe fn counters<'a>(relation: pg_sys::Relation) -> Option<&'a mut pg_sys::PgStat_TableStatus> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if (*relation).pgstat_info.is_null() && (*relation).pgstat_enabled {
+            pg_sys::pgstat_assoc_relation(relation);
+        }
+        (*relation).pgstat_info.as_mut()
+    }
+}
+
+/// Whether a row as stored lacks values that a query would compute.
+pub fn has_virtual_columns(_description: &pg_sys::TupleDescData) -> bool {
+    #[cfg(feature = "pg18")]
+    // SAFETY: a tuple descriptor's constraints are null or live as long as it does.
+    return unsafe { _description.constr.as_ref() }.is_some_and(|constraints| constraints.has_generated_virtual);
+    #[cfg(not(feature = "pg18"))]
+    return false;
+}
+
+/// Makes SIGTERM end the process at its next check for interrupts, as it does a backend.
+pub fn handle_sigterm_like_a_backend() {
+    const SIGTERM: i32 = 15;
+    type Handler = unsafe extern "C" fn(i32);
+    unsafe extern "C" {
+        fn die(signal: i32);
+        #[cfg_attr(feature = "pg18", link_name = "pqsignal_be")]
+        fn pqsignal(signal: i32, handler: Handler);
+    }
+    // SAFETY: `die` is PostgreSQL's own handler, and only sets flags.
+    unsafe { pqsignal(SIGTERM, die) }
+}
+
+pub fn try_lock_row(relation: Relation, mut row: pg_sys::ItemPointerData, mode: i32) -> bool {
+    // SAFETY: the relation is open.
+    unsafe {
+        #[cfg(feature = "pg18")]
+        return pg_sys::ConditionalLockTuple(relation.as_ptr(), &raw mut row, mode, false);
+        #[cfg(not(feature = "pg18"))]
+        return pg_sys::ConditionalLockTuple(relation.as_ptr(), &raw mut row, mode);
+    }
+}

@@ -1,0 +1,9 @@
+//! PostgreSQL's services that know nothing of the index.
+
+pub mod call;
+pub mod compat;
+#[cfg(feature = "failpoints")]
+pub mod failpoints;
+pub mod memory;
+pub mod relation;
+pub mod settings;

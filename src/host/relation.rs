@@ -1,0 +1,118 @@
+//! An open table or index, and row addresses.
+
+use std::ffi::CStr;
+use std::ops::Deref;
+
+use pgrx::pg_sys::{self, ItemPointerData};
+use qheap_tree::model::Address;
+
+use super::compat;
+
+/// Whoever opened it closes it. After an error, PostgreSQL does.
+#[derive(Clone, Copy)]
+pub struct Relation(pg_sys::Relation);
+
+impl Deref for Relation {
+    type Target = pg_sys::RelationData;
+
+    #[inline]
+    fn deref(&self) -> &pg_sys::RelationData {
+        // SAFETY: `new` was promised that the relation stays open.
+        unsafe { &*self.0 }
+    }
+}
+
+impl Relation {
+    /// # Safety
+    /// `relation` is open and locked for as long as the value or a copy of it is used.
+    #[inline]
+    pub unsafe fn new(relation: pg_sys::Relation) -> Relation {
+        Relation(relation)
+    }
+
+    #[inline]
+    pub fn as_ptr(self) -> pg_sys::Relation {
+        self.0
+    }
+
+    #[inline]
+    pub fn class(&self) -> &pg_sys::FormData_pg_class {
+        // SAFETY: an open relation has its catalog row.
+        unsafe { &*self.rd_rel }
+    }
+
+    pub fn name(&self) -> String {
+        // SAFETY: a name ends in a zero byte.
+        unsafe { CStr::from_ptr(self.class().relname.data.as_ptr()) }.to_string_lossy().into_owned()
+    }
+
+    pub fn is_temporary(&self) -> bool {
+        self.class().relpersistence as u8 == pg_sys::RELPERSISTENCE_TEMP
+    }
+
+    #[inline]
+    pub fn is_permanent(&self) -> bool {
+        self.class().relpersistence as u8 == pg_sys::RELPERSISTENCE_PERMANENT
+    }
+
+    /// With `wal_level = minimal`, a new file is synced at commit instead.
+    #[inline]
+    pub fn needs_wal(&self) -> bool {
+        // SAFETY: a setting, read on the backend's thread.
+        let is_archived = unsafe { pg_sys::wal_level } >= pg_sys::WalLevel::WAL_LEVEL_REPLICA as i32;
+        self.is_permanent() && (is_archived || !compat::has_new_file(self))
+    }
+
+    pub fn blocks(self) -> u32 {
+        // SAFETY: the relation is open.
+        unsafe { pg_sys::RelationGetNumberOfBlocksInFork(self.0, pg_sys::ForkNumber::MAIN_FORKNUM) }
+    }
+
+    /// Keeps the lock until the transaction ends.
+    ///
+    /// # Safety
+    /// The caller opened it, and no copy is used again.
+    pub unsafe fn close(self) {
+        // SAFETY: the caller's promise.
+        unsafe { pg_sys::relation_close(self.0, pg_sys::NoLock as i32) }
+    }
+
+    /// Runs code that the table's owner wrote, such as an index expression, with no rights but theirs.
+    pub fn as_owner<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (mut user, mut context) = (pg_sys::InvalidOid, 0);
+        // SAFETY: the user and the settings are restored below, or by the abort that follows an error.
+        let settings = unsafe {
+            pg_sys::GetUserIdAndSecContext(&mut user, &mut context);
+            pg_sys::SetUserIdAndSecContext(
+                self.class().relowner,
+                context | pg_sys::SECURITY_RESTRICTED_OPERATION as i32,
+            );
+            pg_sys::NewGUCNestLevel()
+        };
+        let outcome = work();
+        // SAFETY: as above.
+        unsafe {
+            pg_sys::AtEOXact_GUC(false, settings);
+            pg_sys::SetUserIdAndSecContext(user, context);
+        }
+        outcome
+    }
+}
+
+#[inline]
+pub fn address_of(pointer: ItemPointerData) -> Address {
+    u64::from(pointer.ip_blkid.bi_hi) << 32 | u64::from(pointer.ip_blkid.bi_lo) << 16 | u64::from(pointer.ip_posid)
+}
+
+/// The last block number would ask PostgreSQL for a new block, so damage that yields it is moved off it.
+#[inline]
+pub fn block_of(address: Address) -> u32 {
+    (address >> 16).min(u64::from(pg_sys::InvalidBlockNumber - 1)) as u32
+}
+
+#[inline]
+pub fn pointer_to(address: Address) -> ItemPointerData {
+    let block = block_of(address);
+    let ip_blkid = pg_sys::BlockIdData { bi_hi: (block >> 16) as u16, bi_lo: block as u16 };
+    ItemPointerData { ip_blkid, ip_posid: address as u16 }
+}

@@ -1,0 +1,101 @@
+//! The extension's settings, and the options of an index.
+
+use std::mem::offset_of;
+
+use once_cell::sync::Lazy;
+use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
+use pgrx::pg_sys::{self, Datum, relopt_type};
+
+use super::relation::Relation;
+
+pub static INSERT_MERGE_ROWS: GucSetting<i32> = GucSetting::<i32>::new(16_384);
+
+pub fn register() {
+    GucRegistry::define_int_guc(
+        c"qheap_gist.insert_merge_rows",
+        c"The largest merge that an INSERT does itself.",
+        c"Larger merges go to a background worker.",
+        &INSERT_MERGE_ROWS,
+        512,
+        i32::MAX,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
+    #[cfg(feature = "failpoints")]
+    super::failpoints::register();
+    // SAFETY: the prefix is copied.
+    unsafe { pg_sys::MarkGUCPrefixReserved(c"qheap_gist".as_ptr()) };
+}
+
+pub fn maintenance_memory() -> usize {
+    // SAFETY: a setting, read on the backend's thread.
+    unsafe { pg_sys::maintenance_work_mem as usize * 1024 }
+}
+
+pub fn work_memory() -> usize {
+    // SAFETY: a setting, read on the backend's thread.
+    unsafe { pg_sys::work_mem as usize * 1024 }
+}
+
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Options {
+    length: i32,
+    pub pairs: bool,
+    pub vacuum_truncate: bool,
+    /// GiST's options are accepted and ignored, so that its index definitions carry over.
+    fillfactor: i32,
+    buffering: i32,
+}
+
+const DEFAULTS: Options = Options { length: 0, pairs: false, vacuum_truncate: true, fillfactor: 100, buffering: 0 };
+
+static OPTION_KIND: Lazy<pg_sys::relopt_kind::Type> = Lazy::new(|| {
+    let (gentle, exclusive) = (pg_sys::ShareUpdateExclusiveLock as i32, pg_sys::AccessExclusiveLock as i32);
+    let ignored = c"Accepted for compatibility with GiST, and ignored".as_ptr();
+    // SAFETY: PostgreSQL copies the strings. The first use is on the backend's thread, as all are.
+    unsafe {
+        let kind = pg_sys::add_reloption_kind();
+        let pairs = c"Records where rows meet, for qheap_pairs";
+        pg_sys::add_bool_reloption(kind, c"pairs".as_ptr(), pairs.as_ptr(), DEFAULTS.pairs, exclusive);
+        let truncate = c"Lets VACUUM cut free pages off the end of the index";
+        pg_sys::add_bool_reloption(
+            kind,
+            c"vacuum_truncate".as_ptr(),
+            truncate.as_ptr(),
+            DEFAULTS.vacuum_truncate,
+            gentle,
+        );
+        pg_sys::add_int_reloption(kind, c"fillfactor".as_ptr(), ignored, DEFAULTS.fillfactor, 10, 100, gentle);
+        pg_sys::add_string_reloption(kind, c"buffering".as_ptr(), ignored, c"auto".as_ptr(), None, gentle);
+        kind
+    }
+});
+
+impl Options {
+    pub fn of(index: Relation) -> Options {
+        // SAFETY: an index's options are null or what `parse` made.
+        unsafe { index.rd_options.cast::<Options>().as_ref() }.copied().unwrap_or(DEFAULTS)
+    }
+
+    /// # Safety
+    /// `options` is the text array of a `WITH` clause.
+    pub unsafe fn parse(options: Datum, validate: bool) -> *mut pg_sys::bytea {
+        let fields = [
+            (c"pairs", relopt_type::RELOPT_TYPE_BOOL, offset_of!(Options, pairs)),
+            (c"vacuum_truncate", relopt_type::RELOPT_TYPE_BOOL, offset_of!(Options, vacuum_truncate)),
+            (c"fillfactor", relopt_type::RELOPT_TYPE_INT, offset_of!(Options, fillfactor)),
+            (c"buffering", relopt_type::RELOPT_TYPE_STRING, offset_of!(Options, buffering)),
+        ];
+        let fields = fields.map(|(name, kind, offset)| {
+            // Later versions add a field that must be zero.
+            let mut field = pg_sys::relopt_parse_elt::default();
+            (field.optname, field.opttype, field.offset) = (name.as_ptr(), kind, offset as i32);
+            field
+        });
+        let size = size_of::<Options>();
+        // SAFETY: the fields describe `Options`.
+        unsafe { pg_sys::build_reloptions(options, validate, *OPTION_KIND, size, fields.as_ptr(), fields.len() as i32) }
+            .cast()
+    }
+}

@@ -1,0 +1,164 @@
+//! The tree's page store, over the buffer manager and the lock manager.
+
+use std::rc::Rc;
+
+use pgrx::pg_sys::{self, Buffer, ItemPointerData};
+use qheap_tree::Result;
+use qheap_tree::store::{Checksum, LockedPage, Page, Phase, Slot, Store};
+
+use super::state::State;
+use super::temp::TempFile;
+use super::wal::{self, ExclusiveBuffer};
+use crate::host::compat;
+use crate::host::relation::{Relation, pointer_to};
+
+/// Who is doing the work, and so what happens between its steps.
+pub enum Pace {
+    Query,
+    Vacuum,
+    /// Shows its progress.
+    Build(Box<dyn Fn(Phase, usize)>),
+    /// Stops when the function fails.
+    Yielding(Box<dyn Fn() -> Result<()>>),
+}
+
+pub struct Pages {
+    pub(super) relation: Relation,
+    pub(super) state: Rc<State>,
+    pub(super) pace: Pace,
+}
+
+fn blocks_read_from_disk() -> i64 {
+    // SAFETY: counters of this backend, read on its thread.
+    unsafe { pg_sys::pgBufferUsage.shared_blks_read + pg_sys::pgBufferUsage.local_blks_read }
+}
+
+/// A slot is locked as a row of the metapage, so it shows in `pg_locks` and takes part in deadlock detection.
+fn lock_name(slot: Slot) -> ItemPointerData {
+    pointer_to(u64::from(slot) + 1)
+}
+
+const EXCLUSIVE: i32 = pg_sys::ExclusiveLock as i32;
+
+impl Pages {
+    /// Lends a locked buffer. A checksum is compared when this backend first meets a page or reads it from disk.
+    #[inline]
+    fn locked<T>(&self, block: u32, mode: u32, visit: impl FnOnce(Buffer, Checksum) -> Result<T>) -> Result<T> {
+        let read_before = blocks_read_from_disk();
+        // SAFETY: the relation is open. The directory holds no extent that reaches the number that means a new block.
+        let buffer = unsafe {
+            let buffer = pg_sys::ReadBuffer(self.relation.as_ptr(), block);
+            pg_sys::LockBuffer(buffer, mode as i32);
+            buffer
+        };
+        if blocks_read_from_disk() != read_before {
+            self.state.set_checksum(block, Checksum::Unchecked);
+        }
+        let checksum = self.state.checksum(block);
+        let outcome = visit(buffer, checksum);
+        // SAFETY: it was locked above. Had `visit` unwound, the abort would have released it.
+        unsafe { pg_sys::UnlockReleaseBuffer(buffer) };
+        if checksum == Checksum::Unchecked && outcome.is_ok() {
+            self.state.set_checksum(block, Checksum::Passed);
+        }
+        outcome
+    }
+}
+
+impl Store for Pages {
+    type Temp = TempFile;
+
+    #[inline]
+    fn read<T>(&self, block: u32, visit: impl FnOnce(&Page, Checksum) -> Result<T>) -> Result<T> {
+        // SAFETY: the buffer is locked while it is lent.
+        self.locked(block, pg_sys::BUFFER_LOCK_SHARE, |buffer, checksum| {
+            visit(unsafe { wal::page_of(buffer) }, checksum)
+        })
+    }
+
+    #[inline]
+    fn update<T>(&self, block: u32, edit: impl FnOnce(&mut dyn LockedPage, Checksum) -> Result<T>) -> Result<T> {
+        self.locked(block, pg_sys::BUFFER_LOCK_EXCLUSIVE, |buffer, checksum| {
+            // SAFETY: the buffer is locked exclusively while it is lent.
+            edit(&mut unsafe { ExclusiveBuffer::new(buffer, self.relation.needs_wal()) }, checksum)
+        })
+    }
+
+    fn write(&self, block: u32, used: &[u8]) -> Result<()> {
+        let (fork, mode) = (pg_sys::ForkNumber::MAIN_FORKNUM, pg_sys::ReadBufferMode::RBM_ZERO_AND_LOCK);
+        // SAFETY: the relation is open, and this mode returns the buffer locked exclusively.
+        unsafe {
+            let buffer = pg_sys::ReadBufferExtended(self.relation.as_ptr(), fork, block, mode, std::ptr::null_mut());
+            wal::overwrite(buffer, used, self.relation.needs_wal());
+            pg_sys::UnlockReleaseBuffer(buffer);
+        }
+        Ok(())
+    }
+
+    fn blocks(&self) -> Result<u32> {
+        Ok(self.relation.blocks())
+    }
+
+    fn grow(&self, blocks: u32) -> Result<()> {
+        const AT_ONCE: u32 = 32;
+        loop {
+            self.reached("file_growing")?;
+            let relation = self.relation.as_ptr();
+            // SAFETY: the relation is open, and is extended only under its extension lock.
+            let missing = unsafe {
+                pg_sys::LockRelationForExtension(relation, EXCLUSIVE);
+                let missing = blocks.saturating_sub(self.relation.blocks());
+                for _ in 0..missing.min(AT_ONCE) {
+                    pg_sys::ReleaseBuffer(pg_sys::ReadBuffer(relation, pg_sys::InvalidBlockNumber));
+                }
+                pg_sys::UnlockRelationForExtension(relation, EXCLUSIVE);
+                missing
+            };
+            if missing <= AT_ONCE {
+                return Ok(());
+            }
+            self.breathe()?;
+        }
+    }
+
+    fn lock(&self, slot: Slot) {
+        // SAFETY: the relation is open.
+        unsafe { pg_sys::LockTuple(self.relation.as_ptr(), &mut lock_name(slot), EXCLUSIVE) }
+    }
+
+    fn try_lock(&self, slot: Slot) -> bool {
+        compat::try_lock_row(self.relation, lock_name(slot), EXCLUSIVE)
+    }
+
+    fn unlock(&self, slot: Slot) {
+        // SAFETY: the relation is open.
+        unsafe { pg_sys::UnlockTuple(self.relation.as_ptr(), &mut lock_name(slot), EXCLUSIVE) }
+    }
+
+    fn temp(&self) -> Result<TempFile> {
+        Ok(TempFile::new())
+    }
+
+    #[inline]
+    fn breathe(&self) -> Result<()> {
+        pgrx::check_for_interrupts!();
+        match &self.pace {
+            Pace::Query | Pace::Build(_) => {}
+            Pace::Vacuum => compat::vacuum_delay_point(),
+            Pace::Yielding(may_go_on) => may_go_on()?,
+        }
+        Ok(())
+    }
+
+    fn report(&self, phase: Phase, rows: usize) {
+        if let Pace::Build(show) = &self.pace {
+            show(phase, rows);
+        }
+    }
+
+    #[cfg(feature = "failpoints")]
+    fn reached(&self, step: &'static str) -> Result<()> {
+        crate::host::failpoints::reached(step);
+        Ok(())
+    }
+}

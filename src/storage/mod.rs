@@ -1,0 +1,114 @@
+//! The tree's pages, in PostgreSQL's buffers and write-ahead log.
+
+mod buffers;
+mod errors;
+mod state;
+mod temp;
+mod wal;
+
+use std::rc::Rc;
+
+pub use buffers::{Pace, Pages};
+pub use errors::raise;
+use qheap_tree::store::Store;
+use qheap_tree::{Error, Index, Settings};
+use state::State;
+pub use state::{forget, register};
+pub use wal::write_init_fork;
+
+use crate::columns::Columns;
+use crate::host::compat;
+use crate::host::relation::Relation;
+use crate::host::settings::{self, Options};
+
+/// An open index of this access method.
+pub struct OpenIndex {
+    pub pages: Pages,
+}
+
+impl OpenIndex {
+    /// Reads no page, so the index need not be built yet.
+    ///
+    /// # Safety
+    /// `relation` is an index of this access method, and is open for as long as the value is used.
+    #[inline]
+    pub unsafe fn new(relation: pgrx::pg_sys::Relation) -> OpenIndex {
+        // SAFETY: the caller's promise.
+        let relation = unsafe { Relation::new(relation) };
+        OpenIndex { pages: Pages { relation, state: State::of(relation), pace: Pace::Query } }
+    }
+
+    pub fn at_pace(mut self, pace: Pace) -> OpenIndex {
+        self.pages.pace = pace;
+        self
+    }
+
+    #[inline]
+    pub fn relation(&self) -> Relation {
+        self.pages.relation
+    }
+
+    #[inline]
+    pub fn columns(&self) -> &Rc<Columns> {
+        &self.pages.state.columns
+    }
+
+    #[inline]
+    pub fn axes(&self) -> usize {
+        self.columns().schema().axes.len()
+    }
+
+    /// Works on the tree, and turns its errors into SQL's.
+    #[inline]
+    pub fn with<'a, T>(&'a self, work: impl FnOnce(Index<'a, Pages>) -> qheap_tree::Result<T>) -> T {
+        self.try_with(work).unwrap_or_else(|error| raise(self.relation(), error))
+    }
+
+    #[inline]
+    pub fn try_with<'a, T>(
+        &'a self,
+        work: impl FnOnce(Index<'a, Pages>) -> qheap_tree::Result<T>,
+    ) -> qheap_tree::Result<T> {
+        let state = &self.pages.state;
+        let index = Index::new(&self.pages, &state.directory);
+        if !state.is_checked.get() {
+            self.check(index)?;
+        }
+        work(index)
+    }
+
+    #[cold]
+    fn check(&self, index: Index<Pages>) -> qheap_tree::Result<()> {
+        let flaw = match () {
+            _ if self.pages.blocks()? == 0 => "it is missing",
+            _ if index.schema()? != *self.columns().schema() => "it belongs to an index with other columns",
+            _ => {
+                self.pages.state.is_checked.set(true);
+                return Ok(());
+            }
+        };
+        Err(Error::Damaged { block: 0, flaw })
+    }
+
+    /// Writes the metapage of an empty file.
+    pub fn create(&self) {
+        let index = Index::new(&self.pages, &self.pages.state.directory);
+        index.create(self.columns().schema()).unwrap_or_else(|error| raise(self.relation(), error));
+    }
+
+    /// Whether a background worker could open this index.
+    pub fn is_shared(&self) -> bool {
+        // SAFETY: a flag that is set at start-up.
+        (unsafe { pgrx::pg_sys::IsUnderPostmaster })
+            && !self.relation().is_temporary()
+            && !compat::has_new_file(&self.relation())
+    }
+
+    pub fn settings(&self) -> Settings {
+        Settings {
+            memory: settings::maintenance_memory(),
+            pairs: Options::of(self.relation()).pairs,
+            foreground_rows: if self.is_shared() { settings::INSERT_MERGE_ROWS.get() as u32 } else { u32::MAX },
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! What a backend remembers about each index until its catalog entry or its file changes.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use pgrx::pg_sys::{self, Datum, Oid};
+use qheap_tree::DirectoryCache;
+use qheap_tree::store::Checksum;
+
+use crate::columns::Columns;
+use crate::host::relation::Relation;
+
+pub struct State {
+    pub columns: Rc<Columns>,
+    pub directory: DirectoryCache,
+    /// The metapage has been seen to match the columns.
+    pub is_checked: Cell<bool>,
+    /// One bit for each block whose checksum this backend has compared. Blocks 64 GB apart share one.
+    passed: RefCell<Vec<u64>>,
+}
+
+thread_local! {
+    static STATES: RefCell<BTreeMap<u32, Rc<State>>> = const { RefCell::new(BTreeMap::new()) };
+}
+
+pub fn register() {
+    unsafe extern "C-unwind" fn invalidate(_: Datum, relation: Oid) {
+        if relation == pg_sys::InvalidOid { STATES.with_borrow_mut(BTreeMap::clear) } else { forget(relation) }
+    }
+    // SAFETY: the callback only frees Rust memory, and the map is never borrowed across a call to PostgreSQL.
+    unsafe { pg_sys::CacheRegisterRelcacheCallback(Some(invalidate), Datum::null()) }
+}
+
+pub fn forget(index: Oid) {
+    STATES.with_borrow_mut(|states| states.remove(&index.to_u32()));
+}
+
+impl State {
+    #[inline]
+    pub fn of(index: Relation) -> Rc<State> {
+        STATES.with_borrow(|states| states.get(&index.rd_id.to_u32()).cloned()).unwrap_or_else(|| {
+            // SAFETY: `OpenIndex::new` was promised an index of this access method.
+            let columns = Rc::new(unsafe { Columns::of(index.as_ptr()) });
+            let (directory, is_checked, passed) = Default::default();
+            let state = Rc::new(State { columns, directory, is_checked, passed });
+            STATES.with_borrow_mut(|states| states.insert(index.rd_id.to_u32(), state.clone()));
+            state
+        })
+    }
+
+    fn place(block: u32) -> (usize, u64) {
+        (block as usize / 64 % (1 << 17), 1 << (block % 64))
+    }
+
+    #[inline]
+    pub fn checksum(&self, block: u32) -> Checksum {
+        let (word, bit) = Self::place(block);
+        if self.passed.borrow().get(word).is_some_and(|bits| bits & bit != 0) {
+            Checksum::Passed
+        } else {
+            Checksum::Unchecked
+        }
+    }
+
+    pub fn set_checksum(&self, block: u32, checksum: Checksum) {
+        let ((word, bit), mut passed) = (Self::place(block), self.passed.borrow_mut());
+        if passed.len() <= word {
+            passed.resize(word + 1, 0);
+        }
+        passed[word] = if checksum == Checksum::Passed { passed[word] | bit } else { passed[word] & !bit };
+    }
+}

@@ -1,0 +1,46 @@
+//! PostgreSQL's temporary files, which obey `temp_file_limit` and go with the transaction.
+
+use pgrx::{PgSqlErrorCode, ereport, pg_sys};
+use qheap_tree::Result;
+use qheap_tree::store::Temp;
+
+pub struct TempFile(*mut pg_sys::BufFile);
+
+impl TempFile {
+    /// Its buffer lies in the current memory context, which must outlast it.
+    pub fn new() -> TempFile {
+        // SAFETY: called in a transaction, on the backend's thread.
+        TempFile(unsafe { pg_sys::BufFileCreateTemp(false) })
+    }
+}
+
+fn ensure(holds: bool) -> Result<()> {
+    if !holds {
+        ereport!(ERROR, PgSqlErrorCode::ERRCODE_IO_ERROR, "could not read back a temporary file of qheap_gist");
+    }
+    Ok(())
+}
+
+impl Temp for TempFile {
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        // SAFETY: the file is open, and the bytes are only read.
+        unsafe { pg_sys::BufFileWrite(self.0, bytes.as_ptr().cast_mut().cast(), bytes.len()) };
+        Ok(())
+    }
+
+    fn rewind(&mut self) -> Result<()> {
+        const FROM_START: i32 = 0;
+        // SAFETY: the file is open.
+        ensure(unsafe { pg_sys::BufFileSeek(self.0, 0, 0, FROM_START) } == 0)
+    }
+
+    fn read(&mut self, bytes: &mut [u8]) -> Result<()> {
+        // SAFETY: the file is open, and at most the slice is written.
+        ensure(unsafe { pg_sys::BufFileRead(self.0, bytes.as_mut_ptr().cast(), bytes.len()) } == bytes.len())
+    }
+
+    fn close(self) {
+        // SAFETY: the file is open, and `self` is consumed.
+        unsafe { pg_sys::BufFileClose(self.0) }
+    }
+}

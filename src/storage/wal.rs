@@ -1,0 +1,120 @@
+//! Changes a locked buffer and logs the change.
+//!
+//! Records are those of generic WAL, which needs no preloaded library. They are put together here because
+//! `GenericXLogFinish` finds a change by copying and comparing the whole page, which would cost more than the insert.
+
+use std::cell::RefCell;
+use std::mem::offset_of;
+
+use pgrx::pg_sys::{self, Buffer, PageHeaderData};
+use qheap_tree::Result;
+use qheap_tree::store::{LockedPage, PAGE_SIZE, Page};
+
+use crate::host::relation::Relation;
+
+/// The tree's bytes follow PostgreSQL's header. The unused ones are the page's hole, which page images leave out.
+const HEADER_SIZE: usize = offset_of!(PageHeaderData, pd_linp);
+const BLOCK_SIZE: usize = pg_sys::BLCKSZ as usize;
+const _: () = assert!(HEADER_SIZE + PAGE_SIZE == BLOCK_SIZE, "qheap_gist needs PostgreSQL's default block size");
+
+thread_local! {
+    static DELTA: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
+
+/// # Safety
+/// `buffer` is pinned and locked for as long as the page is used.
+#[inline]
+pub unsafe fn page_of<'a>(buffer: Buffer) -> &'a Page {
+    // SAFETY: the caller's promise; a block has room for the header and a page.
+    unsafe { &*pg_sys::BufferGetPage(buffer).add(HEADER_SIZE).cast() }
+}
+
+/// An error in `work` takes the server down, so that a page that differs from its log is never written out.
+fn critical(work: impl FnOnce()) {
+    // SAFETY: only the backend's thread touches the counter.
+    unsafe { pg_sys::CritSectionCount += 1 };
+    work();
+    // SAFETY: as above.
+    unsafe { pg_sys::CritSectionCount -= 1 };
+}
+
+/// # Safety
+/// `buffer` is pinned and locked exclusively.
+pub unsafe fn overwrite(buffer: Buffer, used: &[u8], is_logged: bool) {
+    assert!(used.len() <= PAGE_SIZE);
+    // SAFETY: the caller's promise, and the length was just checked.
+    critical(|| unsafe {
+        let block = pg_sys::BufferGetPage(buffer);
+        pg_sys::PageInit(block, BLOCK_SIZE, 0);
+        block.add(HEADER_SIZE).cast::<u8>().copy_from_nonoverlapping(used.as_ptr(), used.len());
+        (*block.cast::<PageHeaderData>()).pd_lower = (HEADER_SIZE + used.len()) as u16;
+        pg_sys::MarkBufferDirty(buffer);
+        if is_logged {
+            pg_sys::log_newpage_buffer(buffer, true);
+        }
+    });
+}
+
+/// Gives an unlogged index the contents that it is reset to after a crash.
+pub fn write_init_fork(index: Relation, metapage: &[u8]) {
+    let (fork, mode) = (pg_sys::ForkNumber::INIT_FORKNUM, pg_sys::ReadBufferMode::RBM_ZERO_AND_LOCK);
+    // SAFETY: the fork is new and empty, so no one else extends it, and the buffer comes back locked.
+    unsafe {
+        let buffer =
+            pg_sys::ReadBufferExtended(index.as_ptr(), fork, pg_sys::InvalidBlockNumber, mode, std::ptr::null_mut());
+        overwrite(buffer, metapage, true);
+        pg_sys::UnlockReleaseBuffer(buffer);
+    }
+}
+
+pub struct ExclusiveBuffer {
+    buffer: Buffer,
+    is_logged: bool,
+}
+
+impl ExclusiveBuffer {
+    /// # Safety
+    /// `buffer` is pinned and locked exclusively for as long as the value is used.
+    pub unsafe fn new(buffer: Buffer, is_logged: bool) -> ExclusiveBuffer {
+        ExclusiveBuffer { buffer, is_logged }
+    }
+}
+
+impl LockedPage for ExclusiveBuffer {
+    fn bytes(&self) -> &Page {
+        // SAFETY: `new` was promised the lock.
+        unsafe { page_of(self.buffer) }
+    }
+
+    fn patch(&mut self, patches: &[(usize, &[u8])], used: usize) -> Result<()> {
+        assert!(used <= PAGE_SIZE && patches.iter().all(|(at, bytes)| at + bytes.len() <= used));
+        let lower = HEADER_SIZE + used;
+        let bounds = [lower as u16, BLOCK_SIZE as u16].map(u16::to_ne_bytes);
+        let fragments = patches.iter().map(|(at, bytes)| (HEADER_SIZE + at, *bytes));
+        let fragments = fragments.chain([(offset_of!(PageHeaderData, pd_lower), bounds.as_flattened())]);
+        DELTA.with_borrow_mut(|delta| {
+            delta.clear();
+            for (at, bytes) in fragments.clone() {
+                delta.extend([at as u16, bytes.len() as u16].map(u16::to_ne_bytes).as_flattened());
+                delta.extend_from_slice(bytes);
+            }
+            // SAFETY: `new` was promised the lock, and every fragment was just seen to lie in the block.
+            critical(|| unsafe {
+                let start = pg_sys::BufferGetPage(self.buffer);
+                let old_lower = usize::from((*start.cast::<PageHeaderData>()).pd_lower).clamp(lower, BLOCK_SIZE);
+                let block = &mut *start.cast::<[u8; BLOCK_SIZE]>();
+                fragments.for_each(|(at, bytes)| block[at..][..bytes.len()].copy_from_slice(bytes));
+                block[lower..old_lower].fill(0);
+                pg_sys::MarkBufferDirty(self.buffer);
+                if self.is_logged {
+                    pg_sys::XLogBeginInsert();
+                    pg_sys::XLogRegisterBuffer(0, self.buffer, pg_sys::REGBUF_STANDARD as u8);
+                    pg_sys::XLogRegisterBufData(0, delta.as_mut_ptr().cast(), delta.len() as _);
+                    let end = pg_sys::XLogInsert(pg_sys::RmgrIds::RM_GENERIC_ID as u8, 0);
+                    start.cast::<[u32; 2]>().write([(end >> 32) as u32, end as u32]);
+                }
+            });
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,13 @@
+//! The indexed table: its rows, and who may see them.
+
+mod fetch;
+mod indexed;
+mod policy;
+mod scan;
+mod visibility;
+
+pub use fetch::Fetcher;
+pub use indexed::{IndexedValues, Values};
+pub use policy::RowQuery;
+pub use scan::{for_each_row_to_index, for_each_visible_row};
+pub use visibility::{VisibilityMap, is_all_visible};

@@ -1,0 +1,67 @@
+//! The visibility map, which lets a query count a row without fetching it.
+
+use pgrx::pg_sys;
+use qheap_tree::model::Address;
+
+use crate::host::relation::{Relation, block_of};
+
+/// Holds a pin until it is closed.
+pub struct VisibilityMap {
+    table: Relation,
+    buffer: pg_sys::Buffer,
+}
+
+impl VisibilityMap {
+    pub fn new(table: Relation) -> VisibilityMap {
+        VisibilityMap { table, buffer: pg_sys::InvalidBuffer as i32 }
+    }
+
+    fn is_set(&mut self, block: u32) -> bool {
+        // SAFETY: the table is open, and the buffer is invalid or the pin from the last call.
+        let status = unsafe { pg_sys::visibilitymap_get_status(self.table.as_ptr(), block, &mut self.buffer) };
+        u32::from(status) & pg_sys::VISIBILITYMAP_ALL_VISIBLE != 0
+    }
+
+    /// Says for each address whether its row is certain to be visible.
+    ///
+    /// A scan holds no pin, so VACUUM may have removed a row that it found and then marked that row's page all
+    /// visible. But VACUUM moves the index's counter in between. So the map is read first, and believed only if
+    /// `is_unvacuumed` says after that that the counter has not moved.
+    pub fn vouch(&mut self, addresses: &[Address], is_unvacuumed: impl FnOnce() -> bool, certain: &mut Vec<bool>) {
+        certain.clear();
+        for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
+            certain.resize(certain.len() + of_block.len(), self.is_set(block_of(of_block[0])));
+        }
+        if certain.contains(&true) && !is_unvacuumed() {
+            certain.fill(false);
+        }
+    }
+
+    pub fn close(self) {
+        if self.buffer != pg_sys::InvalidBuffer as i32 {
+            // SAFETY: it is the pin from the last call, and `self` is consumed.
+            unsafe { pg_sys::ReleaseBuffer(self.buffer) };
+        }
+    }
+}
+
+/// Whether every page of the table has been seen to hold only rows that everyone sees.
+pub fn is_all_visible(table: Relation) -> bool {
+    /// Bulk loads leave some blocks at the end unused, and VACUUM never marks those.
+    const MOST_UNUSED: u32 = 128;
+    let (blocks, mut visible, mut frozen) = (table.blocks(), 0, 0);
+    // SAFETY: the table is open.
+    unsafe { pg_sys::visibilitymap_count(table.as_ptr(), &mut visible, &mut frozen) };
+    let Some(unmarked) = blocks.checked_sub(visible).filter(|unmarked| *unmarked <= MOST_UNUSED) else { return false };
+    // SAFETY: the block exists unless VACUUM cuts it off, for which it needs a lock that conflicts with ours.
+    let is_unused = |block: u32| unsafe {
+        let buffer = pg_sys::ReadBuffer(table.as_ptr(), block);
+        pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
+        let is_new = pg_sys::PageIsNew(pg_sys::BufferGetPage(buffer));
+        pg_sys::UnlockReleaseBuffer(buffer);
+        is_new
+    };
+    table.class().relam == pg_sys::HEAP_TABLE_AM_OID
+        && (visible..visible + unmarked).all(is_unused)
+        && table.blocks() == blocks
+}

@@ -1,0 +1,169 @@
+//! The background worker that does the merges which are too large for an INSERT.
+//!
+//! One is started when such a merge is due, and ends when the index has gone quiet. It gives way to anything that
+//! wants its index or its database, since the merge can always be done again.
+
+use std::cell::Cell;
+use std::ffi::{CStr, c_char};
+use std::time::{Duration, Instant};
+
+use pgrx::pg_sys::{self, Datum, Oid};
+use qheap_tree::{Error, Result};
+
+use crate::am;
+use crate::host::relation::Relation;
+use crate::host::{compat, memory};
+use crate::storage::{self, OpenIndex, Pace};
+
+const NAP: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Task {
+    Merge,
+    /// Finish the work of a VACUUM that could not cut the file itself.
+    Truncate,
+}
+
+/// Starts a worker, unless this backend has just done so or there is no free slot. Either way the next one is due soon.
+pub fn request(index: Relation, task: Task) {
+    thread_local!(static LAST: Cell<Option<(Oid, Instant)>> = const { Cell::new(None) });
+    if task == Task::Merge && LAST.get().is_some_and(|(oid, at)| oid == index.rd_id && at.elapsed() < NAP / 2) {
+        return;
+    }
+    LAST.set(Some((index.rd_id, Instant::now())));
+    let fill = |field: &mut [c_char], text: &CStr| {
+        field.iter_mut().zip(text.to_bytes()).for_each(|(to, from)| *to = *from as c_char)
+    };
+    let mut worker = pg_sys::BackgroundWorker {
+        bgw_flags: (pg_sys::BGWORKER_SHMEM_ACCESS | pg_sys::BGWORKER_BACKEND_DATABASE_CONNECTION) as i32,
+        bgw_start_time: pg_sys::BgWorkerStartTime::BgWorkerStart_RecoveryFinished,
+        bgw_restart_time: pg_sys::BGW_NEVER_RESTART,
+        bgw_main_arg: index.rd_id.into(),
+        ..Default::default()
+    };
+    fill(&mut worker.bgw_name, c"qheap_gist merge");
+    fill(&mut worker.bgw_type, c"qheap_gist merge");
+    fill(&mut worker.bgw_library_name, c"qheap_gist");
+    fill(&mut worker.bgw_function_name, c"qheap_worker_main");
+    // SAFETY: the extra field has room for two words, and the description is copied.
+    unsafe {
+        worker.bgw_extra.as_mut_ptr().cast::<[u32; 2]>().write_unaligned([pg_sys::MyDatabaseId.to_u32(), task as u32]);
+        pg_sys::RegisterDynamicBackgroundWorker(&mut worker, std::ptr::null_mut());
+    }
+}
+
+#[pgrx::pg_guard]
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn qheap_worker_main(argument: Datum) {
+    let oid = Oid::from(argument.value() as u32);
+    compat::handle_sigterm_like_a_backend();
+    // SAFETY: this is the start of a worker that `request` described. The index is locked before it is opened, and
+    // used only once it is known to be ours, since it may have been dropped and its number reused.
+    unsafe {
+        pg_sys::BackgroundWorkerUnblockSignals();
+        let [database, task] = (*pg_sys::MyBgworkerEntry).bgw_extra.as_ptr().cast::<[u32; 2]>().read_unaligned();
+        pg_sys::BackgroundWorkerInitializeConnectionByOid(database.into(), pg_sys::InvalidOid, 0);
+        pg_sys::SetCurrentStatementStartTimestamp();
+        pg_sys::StartTransactionCommand();
+        let is_locked = pg_sys::ConditionalLockRelationOid(oid, pg_sys::RowExclusiveLock as i32);
+        let opened =
+            if is_locked { pg_sys::try_relation_open(oid, pg_sys::NoLock as i32) } else { std::ptr::null_mut() };
+        if !opened.is_null() {
+            let relation = Relation::new(opened);
+            if am::is_ours(relation) {
+                let index = OpenIndex::new(opened).at_pace(Pace::Yielding(Box::new(watch_for_waiters(oid))));
+                // A snapshot would hold back VACUUM and concurrent index builds, and a merge needs none.
+                pg_sys::InvalidateCatalogSnapshot();
+                let activity = std::ffi::CString::new(format!("merging index {}", relation.name())).unwrap_or_default();
+                pg_sys::pgstat_report_activity(pg_sys::BackendState::STATE_RUNNING, activity.as_ptr());
+                match if task == Task::Truncate as u32 { truncate(&index) } else { merge(&index) } {
+                    Ok(()) | Err(Error::Stopped) => {}
+                    Err(error) => storage::raise(relation, error),
+                }
+            }
+            relation.close();
+        }
+        pg_sys::CommitTransactionCommand();
+    }
+}
+
+fn merge(index: &OpenIndex) -> Result<()> {
+    /// How long it waits for the inserts to stop before it leaves the rest to the next worker.
+    const MOST_NAPS: u32 = 5;
+    let settings = index.settings();
+    index.try_with(|tree| {
+        if !tree.merge_backlog(settings)? {
+            return Ok(());
+        }
+        while tree.merge_backlog(settings)? {}
+        for _ in 0..MOST_NAPS {
+            if is_quiet(index)? && !tree.settle(settings)? {
+                break;
+            }
+        }
+        Ok(())
+    })
+}
+
+fn is_quiet(index: &OpenIndex) -> Result<bool> {
+    let revision = index.try_with(|tree| tree.revision())?;
+    nap(index)?;
+    Ok(index.try_with(|tree| tree.revision())? == revision)
+}
+
+fn truncate(index: &OpenIndex) -> Result<()> {
+    const MOST_NAPS: u32 = 50;
+    for _ in 0..MOST_NAPS {
+        if am::try_truncate(index) {
+            break;
+        }
+        nap(index)?;
+    }
+    Ok(())
+}
+
+fn nap(index: &OpenIndex) -> Result<()> {
+    let events = pg_sys::WL_LATCH_SET | pg_sys::WL_TIMEOUT | pg_sys::WL_EXIT_ON_PM_DEATH;
+    // SAFETY: the latch is this process's own.
+    unsafe {
+        pg_sys::ResetLatch(pg_sys::MyLatch);
+        pg_sys::WaitLatch(pg_sys::MyLatch, events as i32, NAP.as_millis() as _, pg_sys::PG_WAIT_EXTENSION);
+    }
+    qheap_tree::store::Store::breathe(&index.pages)
+}
+
+/// Fails once someone waits for the index, or locks the database in order to drop, move or copy it.
+fn watch_for_waiters(index: Oid) -> impl Fn() -> Result<()> {
+    let (checked, scratch) = (Cell::new(Instant::now()), memory::Context::new(c"qheap_gist locks"));
+    move || {
+        if checked.get().elapsed() < NAP {
+            return Ok(());
+        }
+        checked.set(Instant::now());
+        // SAFETY: the copy of the lock table lives in `scratch`, which is reset after its last use.
+        let is_wanted = unsafe {
+            let locks = &*scratch.run(|| pg_sys::GetLockStatusData());
+            let is_wanted =
+                memory::slice(locks.locks, locks.nelements).iter().any(|lock| stands_in_the_way(lock, index));
+            scratch.reset();
+            is_wanted
+        };
+        if is_wanted { Err(Error::Stopped) } else { Ok(()) }
+    }
+}
+
+fn stands_in_the_way(lock: &pg_sys::LockInstanceData, index: Oid) -> bool {
+    const STRONG: u32 = pg_sys::ShareLock;
+    // SAFETY: set when the worker connected.
+    let (tag, database) = (lock.locktag, unsafe { pg_sys::MyDatabaseId }.to_u32());
+    match u32::from(tag.locktag_type) {
+        pg_sys::LockTagType::LOCKTAG_RELATION => {
+            (tag.locktag_field1, tag.locktag_field2) == (database, index.to_u32()) && lock.waitLockMode >= STRONG as i32
+        }
+        pg_sys::LockTagType::LOCKTAG_OBJECT => {
+            (tag.locktag_field2, tag.locktag_field3) == (pg_sys::DatabaseRelationId.to_u32(), database)
+                && lock.holdMask >> STRONG != 0
+        }
+        _ => false,
+    }
+}
