@@ -13,11 +13,11 @@ PLANE, PANEL, GAP, TOP = 1000, 210, 14, 34
 WIRES = f"""
 SELECT setseed(0.42);
 CREATE TABLE wires AS
-SELECT CASE i % 5 WHEN 0 THEN hseg(x * (1 - span), x * (1 - span) + span * {PLANE}, y)
+SELECT CASE i % 16 WHEN 0 THEN hseg(x * (1 - span), x * (1 - span) + span * {PLANE}, y)
                   WHEN 1 THEN vline(x, y * (1 - span), y * (1 - span) + span * {PLANE})
                   ELSE hseg(x * 0.995, x * 0.995 + 5, y) END seg
-FROM (SELECT i, random() * {PLANE} x, random() * {PLANE} y, 0.3 + random() * 0.6 span
-      FROM generate_series(1, 30000) i OFFSET 0) drawn;
+FROM (SELECT i, random() * {PLANE} x, random() * {PLANE} y, 0.1 + random() * 0.2 span
+      FROM generate_series(1, 100000) i OFFSET 0) drawn;
 CREATE INDEX ix ON wires USING qheap_gist (seg);
 """
 
@@ -32,7 +32,7 @@ class Box:
     @property
     def shape(self) -> str:
         width, height = self.right - self.left, self.top - self.bottom
-        return "wide" if width > 4 * height else "tall" if height > 4 * width else "compact"
+        return "wide" if width > PLANE / 3 else "tall" if height > PLANE / 3 else "compact"
 
 
 def boxes(db: Cluster, select: str) -> list[Box]:
@@ -53,7 +53,7 @@ def draw(wires: list[Box], tiles: list[Box]) -> Picture:
             width, height = (box.right - box.left) * scale, (box.top - box.bottom) * scale
             picture.add("path", "", d=f"M{x:.1f} {y:.1f}h{width:.1f}v{height:.1f}h{-width:.1f}z", **style)
 
-    panel(0, "one wire in a hundred", wires, stroke=INK, stroke_width=0.5, stroke_linejoin="round")
+    panel(0, "400 of the 100,000 wires", wires, stroke=INK, stroke_width=0.5, stroke_linejoin="round")
     for number, (shape, colour) in enumerate((("compact", GREEN), ("wide", BLUE), ("tall", ORANGE)), 1):
         members = [tile for tile in tiles if tile.shape == shape]
         panel(number, f"{len(members)} {shape} tiles", members, stroke=colour, fill=colour, fill_opacity=0.12)
@@ -66,7 +66,7 @@ def main() -> None:
     path = parser.parse_args().svg
     with throwaway_cluster("128MB") as db:
         db.sql(WIRES)
-        wires = boxes(db, "SELECT box(seg[0], seg[1]) FROM wires LIMIT 300")
+        wires = boxes(db, "SELECT box(seg[0], seg[1]) FROM wires LIMIT 400")
         tiles = boxes(db, "SELECT bounds FROM qheap_tiles('ix') ORDER BY block")
     draw(wires, tiles).save(path)
 

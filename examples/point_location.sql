@@ -10,13 +10,13 @@ CREATE INDEX edges_seg ON edges USING qheap_gist (seg);
 -- vertical edges and those that end at its x, and of those that start at one vertex it meets the least steep first.
 CREATE FUNCTION face_at(p point) RETURNS text LANGUAGE sql STABLE STRICT
 RETURN (
-    SELECT CASE WHEN (seg[0])[0] < (seg[1])[0] THEN right_face ELSE left_face END
+    SELECT qheap_face_below(seg, left_face, right_face)
     FROM (
         SELECT * FROM edges
-        WHERE seg && vline(p[0], p[1], 'infinity') AND greatest((seg[0])[0], (seg[1])[0]) > p[0]
+        WHERE seg && vline(p[0], p[1], 'infinity') AND qheap_spans(seg, p[0])
         ORDER BY seg <|> p FETCH FIRST 1 ROW WITH TIES
     ) nearest
-    ORDER BY ((seg[1])[1] - (seg[0])[1]) / ((seg[1])[0] - (seg[0])[0]) LIMIT 1
+    ORDER BY qheap_slope(seg) LIMIT 1
 );
 
 -- Two fields side by side, and a wood that tapers to a point above them.

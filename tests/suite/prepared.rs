@@ -1,7 +1,7 @@
 //! Parameters sent by a driver use the index, in custom and in generic plans, with the planner left to itself.
 
 use fastrand::Rng;
-use postgres::types::ToSql;
+use postgres::types::{ToSql, Type};
 use postgres::{Row, Statement, Transaction};
 use qheap_tests::Db;
 
@@ -26,7 +26,7 @@ const QUERIES: [(&str, &str); 7] = [
     ("on_box", "WHERE b @> point($1, $2)"),
     ("on_point", "WHERE p <@ box(point($1, $2), point($1 + 15, $2 + 15))"),
     ("on_point", "ORDER BY p <-> point($1, $2) LIMIT 3"),
-    ("on_history", "WHERE k = $1::float8::int4 AND during @> $2::float8::int4"),
+    ("on_history", "WHERE k = $1::int4 AND during @> $2::int4"),
 ];
 /// The server weighs a generic plan from a statement's sixth run on.
 const RUNS: usize = 8;
@@ -51,8 +51,11 @@ fn parameters_use_the_index_in_every_kind_of_plan() {
         db.run(&format!("SET plan_cache_mode = {mode}"));
         for (index, query) in QUERIES {
             let mut transaction = db.transaction().unwrap();
-            let [indexed, plain] = ["indexed", "plain"]
-                .map(|table| transaction.prepare(&format!("SELECT id FROM {table} {query}")).unwrap());
+            let [indexed, plain] = ["indexed", "plain"].map(|table| {
+                transaction
+                    .prepare_typed(&format!("SELECT id FROM {table} {query}"), &[Type::FLOAT8, Type::FLOAT8])
+                    .unwrap()
+            });
             let mut rows_found = 0;
             for _ in 0..RUNS {
                 let (x, y) = (rng.f64() * 900.0, rng.f64() * 900.0);

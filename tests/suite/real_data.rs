@@ -37,13 +37,20 @@ fn assert_pairs_match_the_self_join(db: &mut Db, columns: &str, windows: &str, p
 #[test]
 fn flights_under_an_exclusion_constraint_keep_the_rows_that_gist_keeps() {
     let Some(mut db) = flights() else { return };
-    db.run("CREATE EXTENSION btree_gist");
-    let [ours, gist] = ["qheap_gist", "gist"].map(|method| {
+    // GiST takes a minute over all the flights, so it gets only the aircraft of which it could turn any away.
+    db.run(
+        "CREATE EXTENSION btree_gist;
+         CREATE VIEW contested AS SELECT * FROM t WHERE tailnum IN (
+             SELECT tailnum
+             FROM (SELECT *, lag(during) OVER (PARTITION BY tailnum ORDER BY during) AS previous FROM t) flights
+             WHERE during && previous)",
+    );
+    let [ours, gist] = [("qheap_gist", "t"), ("gist", "contested")].map(|(method, flights)| {
         db.run(&format!(
             "CREATE UNLOGGED TABLE by_{method} (LIKE t, EXCLUDE USING {method} (tailnum WITH =, during WITH &&));
-             INSERT INTO by_{method} SELECT * FROM t ORDER BY id ON CONFLICT DO NOTHING"
+             INSERT INTO by_{method} SELECT * FROM {flights} ORDER BY id ON CONFLICT DO NOTHING"
         ));
-        db.rows(&format!("SELECT id FROM t EXCEPT SELECT id FROM by_{method}"))
+        db.rows(&format!("SELECT id FROM {flights} EXCEPT SELECT id FROM by_{method}"))
     });
     assert!(gist.len() > 100);
     assert_same_rows(ours, gist, "the flights turned away");

@@ -95,8 +95,8 @@ fn the_demo_runs() {
 #[test]
 #[ignore = "make check-shipping"]
 fn the_benchmark_runs_and_draws_its_pictures() {
-    let arguments = "ARGS=--rows 2000 --probes 20 --seconds 1";
-    let output = make_in(CLONE.path()).args(["bench", arguments]).env("QHEAP_DATA", "absent").output().unwrap();
+    let arguments = "ARGS=points_window pairs_cut pgbench count wal latency build --rows 2000 --probes 20 --seconds 1";
+    let output = make_in(CLONE.path()).args(["bench", arguments]).output().unwrap();
     let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     assert!(!printed.contains("fault:") && !printed.contains("Traceback"), "{printed}");
     assert!(printed.contains("| peak private MB |"), "the last section is missing:\n{printed}");
