@@ -6,6 +6,7 @@ mod index_only;
 mod insert;
 mod ordered;
 mod scan;
+mod several_orders;
 mod vacuum;
 
 use pgrx::pg_guard;

@@ -54,7 +54,7 @@ pub unsafe extern "C-unwind" fn begin(index: pg_sys::Relation, keys: i32, orderi
     let lifetime = Context::new(c"qheap_gist scan");
     let scratch = lifetime.run(|| Context::new(c"qheap_gist scan keys"));
     let work = SPARE.take().unwrap_or_default();
-    let ordered = (orderings > 0).then(|| lifetime.run(|| Box::new(Ordered::new(scan, index.axes()))));
+    let ordered = (orderings > 0).then(|| lifetime.run(|| Box::new(Ordered::new(scan, index.axes(), lifetime))));
     let cursor = Cursor { index, lifetime, scratch, work, is_started: false, next: 0, ordered, index_only: None };
     scan.opaque = lifetime.keep(cursor).cast();
     scan
@@ -93,15 +93,12 @@ pub unsafe extern "C-unwind" fn next_row(scan: IndexScanDesc, _direction: pg_sys
         loop {
             let at = cursor.next;
             let Some(address) = cursor.work.batch.addresses.get(at).copied() else {
-                if cursor.fill_batch() { continue } else { return false }
+                if cursor.fill_batch(scan) { continue } else { return false }
             };
             cursor.next += 1;
             if cursor.index_only.as_mut().is_some_and(|only| !only.present(scan, &cursor.index, &cursor.work.batch, at))
             {
                 continue;
-            }
-            if let Some(ordered) = &cursor.ordered {
-                ordered.present(scan, at);
             }
             scan.xs_heaptid = pointer_to(address);
             return true;
@@ -116,7 +113,7 @@ pub unsafe extern "C-unwind" fn fill_bitmap(scan: IndexScanDesc, bitmap: *mut pg
     unsafe {
         let (scan, cursor) = parts(scan);
         cursor.start(scan, Duplicates::Harmless);
-        while cursor.fill_batch() {
+        while cursor.fill_batch(scan) {
             for addresses in cursor.work.batch.addresses.chunks(pointers.len()) {
                 pointers.iter_mut().zip(addresses).for_each(|(pointer, address)| *pointer = pointer_to(*address));
                 pg_sys::tbm_add_tuples(bitmap, pointers.as_mut_ptr(), addresses.len() as i32, scan.xs_recheck);
@@ -133,6 +130,9 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
     // SAFETY: PostgreSQL passes our scan, whose table is still open, and does not use the cursor again.
     unsafe {
         let (_, cursor) = parts(scan);
+        if let Some(ordered) = cursor.ordered.take() {
+            ordered.close();
+        }
         if let Some(index_only) = cursor.index_only.take() {
             index_only.close();
         } else if cursor.work.filter.queries.capacity() <= MOST_SPARE_QUERIES {
@@ -171,11 +171,14 @@ impl Cursor {
         (self.is_started, self.next) = (true, 0);
     }
 
+    /// # Safety
+    /// `description` is this cursor's scan, and it has started.
     #[inline]
-    fn fill_batch(&mut self) -> bool {
+    unsafe fn fill_batch(&mut self, description: &mut IndexScanDescData) -> bool {
         let (index, Workspace { filter, scan, batch }) = (&self.index, &mut self.work);
         let (has_rows, vacuums) = match &mut self.ordered {
-            Some(ordered) => (ordered.next(index, &filter.queries, batch), ordered.vacuums()),
+            // SAFETY: the caller's promise.
+            Some(ordered) => (unsafe { ordered.next(description, index, &filter.queries, batch) }, ordered.vacuums()),
             None => (index.with(|tree| scan.next(tree, &filter.queries, batch)), scan.vacuums()),
         };
         if let Some(index_only) = &mut self.index_only {

@@ -101,12 +101,6 @@ impl Rows {
         self.words.extend([tags, address]);
     }
 
-    /// Drops all rows but the last `count`.
-    #[inline]
-    pub fn keep_last(&mut self, count: usize) {
-        self.words.drain(..self.words.len() - count * self.stride);
-    }
-
     /// Replaces a row, or adds one at the end.
     #[inline]
     pub(crate) fn put(&mut self, index: usize, row: Row) {
