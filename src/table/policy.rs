@@ -2,15 +2,18 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_void};
 
+use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, ItemPointerData};
 
+use crate::host::memory;
 use crate::host::relation::Relation;
 
 thread_local! {
-    /// By text. PostgreSQL replans each when its table, its policies or the user change.
-    static PLANS: RefCell<BTreeMap<CString, pg_sys::SPIPlanPtr>> = const { RefCell::new(BTreeMap::new()) };
+    /// By text and the logarithm of the table's size. PostgreSQL replans each when its table, its policies or the user
+    /// change, but not when a table that was small enough to scan for each row has grown.
+    static PLANS: RefCell<BTreeMap<(CString, u32), pg_sys::SPIPlanPtr>> = const { RefCell::new(BTreeMap::new()) };
 }
 
 pub struct RowQuery {
@@ -24,6 +27,37 @@ fn connected<T>(work: impl FnOnce() -> T) -> T {
     // SAFETY: as above.
     unsafe { pg_sys::SPI_finish() };
     outcome
+}
+
+/// Makes `$1` a `tid`, and `$2` the row's `ctid`. By its name, that would take a privilege that column grants lack.
+#[pg_guard]
+unsafe extern "C-unwind" fn resolve_parameter(
+    _parser: *mut pg_sys::ParseState,
+    reference: *mut pg_sys::ParamRef,
+) -> *mut pg_sys::Node {
+    // SAFETY: the parser passes a reference from our text, whose only table is number 1.
+    unsafe {
+        if (*reference).number == 2 {
+            let ctid = pg_sys::SelfItemPointerAttributeNumber as i16;
+            return pg_sys::makeVar(1, ctid, pg_sys::TIDOID, -1, pg_sys::InvalidOid, 0).cast();
+        }
+        let parameter = memory::allocate::<pg_sys::Param>(1);
+        parameter.write(pg_sys::Param {
+            xpr: pg_sys::Expr { type_: pg_sys::NodeTag::T_Param },
+            paramkind: pg_sys::ParamKind::PARAM_EXTERN,
+            paramid: 1,
+            paramtype: pg_sys::TIDOID,
+            paramtypmod: -1,
+            paramcollid: pg_sys::InvalidOid,
+            location: -1,
+        });
+        parameter.cast()
+    }
+}
+
+unsafe extern "C-unwind" fn set_up_parser(parser: *mut pg_sys::ParseState, _: *mut c_void) {
+    // SAFETY: PostgreSQL passes the parser that it is about to run.
+    unsafe { (*parser).p_paramref_hook = Some(resolve_parameter) };
 }
 
 impl RowQuery {
@@ -43,17 +77,18 @@ impl RowQuery {
             CStr::from_ptr(pg_sys::quote_qualified_identifier(schema, table.class().relname.data.as_ptr())).to_bytes()
         };
         let output = if wants_row { [b"t.*::", name].concat() } else { b"true".to_vec() };
-        let text =
-            [b"SELECT ", &output[..], b" FROM ONLY ", name, b" t WHERE t.ctid OPERATOR(pg_catalog.=) $1"].concat();
-        let text = CString::new(text).expect("a name holds no zero byte");
-        let plan = PLANS.with_borrow(|plans| plans.get(&text).copied()).unwrap_or_else(|| {
-            // SAFETY: the text has one parameter, and a kept plan is never freed.
+        let text = [b"SELECT ", &output[..], b" FROM ONLY ", name, b" t WHERE $2 OPERATOR(pg_catalog.=) $1"].concat();
+        let key = (CString::new(text).expect("a name holds no zero byte"), table.blocks().max(1).ilog2());
+        let plan = PLANS.with_borrow(|plans| plans.get(&key).copied()).unwrap_or_else(|| {
+            // SAFETY: the parser's hook knows both parameters, and a kept plan is never freed.
             let plan = connected(|| unsafe {
-                let plan = pg_sys::SPI_prepare(text.as_ptr(), 1, [pg_sys::TIDOID].as_mut_ptr());
+                let options = pg_sys::CURSOR_OPT_GENERIC_PLAN as i32;
+                let plan =
+                    pg_sys::SPI_prepare_params(key.0.as_ptr(), Some(set_up_parser), std::ptr::null_mut(), options);
                 pg_sys::SPI_keepplan(plan);
                 plan
             });
-            PLANS.with_borrow_mut(|plans| plans.insert(text, plan));
+            PLANS.with_borrow_mut(|plans| plans.insert(key, plan));
             plan
         });
         RowQuery { plan }
@@ -63,13 +98,10 @@ impl RowQuery {
     pub fn run(&self, mut version: ItemPointerData) -> Option<Datum> {
         // SAFETY: the plan takes one `tid`, and gives one value that is copied out before the connection ends.
         connected(|| unsafe {
-            pg_sys::SPI_execute_plan(
-                self.plan,
-                [Datum::from(&raw mut version)].as_mut_ptr(),
-                std::ptr::null(),
-                true,
-                1,
-            );
+            let (parameters, value) = (pg_sys::makeParamList(1), Datum::from(&raw mut version));
+            let parameter = pg_sys::ParamExternData { value, isnull: false, pflags: 0, ptype: pg_sys::TIDOID };
+            (*parameters).params.as_mut_ptr().write(parameter);
+            pg_sys::SPI_execute_plan_with_paramlist(self.plan, parameters, true, 1);
             (pg_sys::SPI_processed > 0).then(|| {
                 let (table, mut is_null) = (&*pg_sys::SPI_tuptable, false);
                 let value = pg_sys::SPI_getbinval(*table.vals, table.tupdesc, 1, &mut is_null);
