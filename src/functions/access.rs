@@ -49,7 +49,7 @@ impl Access {
             };
             let access = Access { table: Relation::new(table), index: OpenIndex::new(index.as_ptr()) };
             access.check_privileges(need);
-            access.check_usable();
+            access.check_usable(need);
             access
         }
     }
@@ -125,24 +125,29 @@ impl Access {
         (!columns.is_empty()).then_some(columns)
     }
 
-    /// The conditions under which the planner would use it.
-    fn check_usable(&self) {
+    /// The conditions under which a query could use it.
+    fn check_usable(&self, need: Need) {
+        if matches!(need, Need::Keys | Need::Rows) && !self.table.class().relispopulated {
+            ereport!(
+                ERROR,
+                PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+                format!("materialized view \"{}\" has not been populated", self.table.name())
+            );
+        }
         let index = self.index.relation();
         // SAFETY: an open index has its catalog row, and a transaction is under way.
         let problem = unsafe {
             let form = &*index.rd_index;
-            let is_old_enough = || {
-                let row = &*(*index.rd_indextuple).t_data;
-                let is_frozen = u32::from(row.t_infomask) & pg_sys::HEAP_XMIN_FROZEN == pg_sys::HEAP_XMIN_FROZEN;
-                is_frozen || pg_sys::TransactionIdPrecedes(row.t_choice.t_heap.t_xmin, pg_sys::TransactionXmin)
-            };
             match () {
                 _ if index.is_temporary() && !index.rd_islocaltemp => "belongs to another session",
                 _ if !index.is_permanent() && pg_sys::RecoveryInProgress() => {
                     "is unlogged, and cannot be read during recovery"
                 }
                 _ if !form.indisvalid => "is not valid: a concurrent build of it is under way or has failed",
-                _ if form.indcheckxmin && !is_old_enough() => "is too new for this transaction's snapshot",
+                _ if pg_sys::ReindexIsProcessingIndex(index.rd_id) => "is being rebuilt",
+                _ if form.indcheckxmin && !snapshot_follows_build(index) => {
+                    "is too new for this transaction's snapshot"
+                }
                 _ => return,
             }
         };
@@ -151,6 +156,24 @@ impl Access {
             PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
             format!("index \"{}\" {problem}", index.name())
         );
+    }
+}
+
+/// Whether the active snapshot sees every update that the index was built over. The planner's test is coarser, and
+/// fails while any older transaction runs; but the planner can fall back on a table scan.
+fn snapshot_follows_build(index: Relation) -> bool {
+    // SAFETY: an open index has its catalog row, and a function runs under an active snapshot.
+    unsafe {
+        let (row, snapshot) = ((*index.rd_indextuple).t_data, pg_sys::GetActiveSnapshot());
+        let builder = (*row).t_choice.t_heap.t_xmin;
+        if u32::from((*row).t_infomask) & pg_sys::HEAP_XMIN_FROZEN == pg_sys::HEAP_XMIN_FROZEN {
+            true
+        } else if pg_sys::TransactionIdIsCurrentTransactionId(builder) {
+            let takes_new_snapshots = pg_sys::XactIsoLevel < pg_sys::XACT_REPEATABLE_READ as i32;
+            takes_new_snapshots && pg_sys::HeapTupleHeaderGetCmin(row) < (*snapshot).curcid
+        } else {
+            !pg_sys::XidInMVCCSnapshot(builder, snapshot)
+        }
     }
 }
 

@@ -17,7 +17,7 @@ export!(qheap_count_wrapper, pg_finfo_qheap_count_wrapper, count);
 fn count(call: Call) -> Option<Datum> {
     let access = Access::open(call.index(0), Need::Keys);
     let windows = Windows::new(&access.index, &call.variadic(1));
-    rows::note_read(access.table);
+    rows::note_read(&access);
     let needs_no_rows = windows.is_exact() && !RowQuery::is_needed_for_security(access.table);
     let count =
         needs_no_rows.then(|| from_ranks(&access, &windows)).flatten().unwrap_or_else(|| row_by_row(&access, &windows));

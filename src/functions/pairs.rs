@@ -72,7 +72,7 @@ fn open_table(call: Call, first_argument: usize) -> Access {
             format!("Pass NULL::{expected}.")
         );
     }
-    rows::note_read(access.table);
+    rows::note_read(&access);
     access
 }
 

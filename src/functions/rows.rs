@@ -3,6 +3,7 @@
 use pgrx::pg_sys::{self, Datum};
 use qheap_tree::model::Address;
 
+use super::access::Access;
 use crate::host::compat;
 use crate::host::relation::Relation;
 use crate::table::{Fetcher, IndexedValues, RowQuery, Values};
@@ -65,14 +66,18 @@ impl RowSource {
     }
 }
 
-/// Makes SERIALIZABLE treat the call as a read of the whole table, as it does a scan of this index.
-pub fn note_read(table: Relation) {
+/// Records the call as a scan of the index: in its statistics, and for SERIALIZABLE as a read of the whole table.
+pub fn note_read(access: &Access) {
     unsafe extern "C-unwind" {
         fn PredicateLockRelation(relation: pg_sys::Relation, snapshot: pg_sys::Snapshot);
     }
-    // SAFETY: the table is open, and a function runs under an active snapshot.
-    unsafe {
-        let snapshot = pg_sys::GetActiveSnapshot();
-        pg_sys::ffi::pg_guard_ffi_boundary(|| PredicateLockRelation(table.as_ptr(), snapshot));
+    compat::count_use(access.index.relation());
+    // A writer may be past its check of the table's lock, and not yet have put its row in the index.
+    for relation in [access.table, access.index.relation()] {
+        // SAFETY: the relation is open, and a function runs under an active snapshot.
+        unsafe {
+            let snapshot = pg_sys::GetActiveSnapshot();
+            pg_sys::ffi::pg_guard_ffi_boundary(|| PredicateLockRelation(relation.as_ptr(), snapshot));
+        }
     }
 }

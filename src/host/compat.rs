@@ -33,20 +33,27 @@ pub fn vacuum_delay_point() {
     }
 }
 
-/// Adds a search to `pg_stat_user_indexes.idx_scan` and to EXPLAIN's count.
+/// Adds a search to `pg_stat_user_indexes.idx_scan`.
+#[inline]
+pub fn count_use(index: Relation) {
+    // SAFETY: the relation is open, and its counters live as long as it does.
+    if let Some(counts) = unsafe { counters(index.as_ptr()) } {
+        #[cfg(feature = "pg15")]
+        let scans = &mut counts.t_counts.t_numscans;
+        #[cfg(not(feature = "pg15"))]
+        let scans = &mut counts.counts.numscans;
+        *scans += 1;
+    }
+}
+
+/// Adds a search to the index's statistics and to EXPLAIN's count.
 ///
 /// # Safety
 /// `scan` is under way.
 pub unsafe fn count_search(scan: &pg_sys::IndexScanDescData) {
     // SAFETY: a scan's relation is open, and its counters live as long as it does.
     unsafe {
-        if let Some(counts) = counters(scan.indexRelation) {
-            #[cfg(feature = "pg15")]
-            let scans = &mut counts.t_counts.t_numscans;
-            #[cfg(not(feature = "pg15"))]
-            let scans = &mut counts.counts.numscans;
-            *scans += 1;
-        }
+        count_use(Relation::new(scan.indexRelation));
         #[cfg(feature = "pg18")]
         if let Some(instrument) = scan.instrument.as_mut() {
             instrument.nsearches += 1;
