@@ -6,6 +6,7 @@ mod documentation;
 mod examples;
 mod operators;
 mod prepared;
+mod queries;
 mod real_data;
 mod shards;
 mod shipping;
