@@ -57,7 +57,7 @@ pub fn is_all_visible(table: Relation) -> bool {
     let is_unused = |block: u32| unsafe {
         let buffer = pg_sys::ReadBuffer(table.as_ptr(), block);
         pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
-        let is_new = pg_sys::PageIsNew(pg_sys::BufferGetPage(buffer));
+        let is_new = (*pg_sys::BufferGetPage(buffer).cast::<pg_sys::PageHeaderData>()).pd_upper == 0;
         pg_sys::UnlockReleaseBuffer(buffer);
         is_new
     };
