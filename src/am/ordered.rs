@@ -44,7 +44,7 @@ impl Ordered {
         self.nearest.vacuums()
     }
 
-    /// Makes the batch the next row, or returns false if there is none.
+    /// Makes the batch the next row, or returns false if there is none. It adds up to `wanted` if they cost no page.
     ///
     /// # Safety
     /// `scan` is the one that it was started for.
@@ -53,6 +53,7 @@ impl Ordered {
         scan: &mut IndexScanDescData,
         index: &OpenIndex,
         queries: &[Query],
+        wanted: usize,
         batch: &mut Batch,
     ) -> bool {
         let Ordered { nearest, orders, key, several } = self;
@@ -78,6 +79,13 @@ impl Ordered {
                     *scan.xs_orderbyvals = Datum::from(distance.to_real().unwrap_or_default().to_bits());
                     *scan.xs_orderbynulls = distance.to_real().is_none();
                 }
+            }
+            while !scan.xs_recheckorderby
+                && batch.addresses.len() < wanted
+                && nearest.has_row_ready()
+                && let Some((row, _)) = index.with(|tree| nearest.next(tree, queries, &mut measure))
+            {
+                batch.push(row);
             }
         }
         !batch.addresses.is_empty()

@@ -11,8 +11,9 @@ use super::ordered::Ordered;
 use crate::columns::Filter;
 use crate::host::compat;
 use crate::host::memory::{self, Context};
-use crate::host::relation::pointer_to;
+use crate::host::relation::{Relation, pointer_to};
 use crate::storage::OpenIndex;
+use crate::table::Prefetcher;
 
 /// What a scan allocates. An exclusion constraint begins a scan for every row, so the last one's is kept.
 #[derive(Default)]
@@ -36,6 +37,7 @@ struct Cursor {
     is_started: bool,
     /// The next row of the batch.
     next: usize,
+    prefetcher: Prefetcher,
     ordered: Option<Box<Ordered>>,
     index_only: Option<Box<IndexOnly>>,
 }
@@ -55,7 +57,17 @@ pub unsafe extern "C-unwind" fn begin(index: pg_sys::Relation, keys: i32, orderi
     let scratch = lifetime.run(|| Context::new(c"qheap_gist scan keys"));
     let work = SPARE.take().unwrap_or_default();
     let ordered = (orderings > 0).then(|| lifetime.run(|| Box::new(Ordered::new(scan, index.axes(), lifetime))));
-    let cursor = Cursor { index, lifetime, scratch, work, is_started: false, next: 0, ordered, index_only: None };
+    let cursor = Cursor {
+        index,
+        lifetime,
+        scratch,
+        work,
+        is_started: false,
+        next: 0,
+        prefetcher: Prefetcher::default(),
+        ordered,
+        index_only: None,
+    };
     scan.opaque = lifetime.keep(cursor).cast();
     scan
 }
@@ -96,6 +108,9 @@ pub unsafe extern "C-unwind" fn next_row(scan: IndexScanDesc, _direction: pg_sys
                 if cursor.fill_batch(scan) { continue } else { return false }
             };
             cursor.next += 1;
+            if cursor.index_only.is_none() && !scan.heapRelation.is_null() {
+                cursor.prefetcher.before_fetch(Relation::new(scan.heapRelation), &cursor.work.batch.addresses[at..]);
+            }
             if cursor.index_only.as_mut().is_some_and(|only| !only.present(scan, &cursor.index, &cursor.work.batch, at))
             {
                 continue;
@@ -168,6 +183,7 @@ impl Cursor {
             }
         }
         work.batch.clear();
+        self.prefetcher.restart();
         (self.is_started, self.next) = (true, 0);
     }
 
@@ -177,8 +193,11 @@ impl Cursor {
     unsafe fn fill_batch(&mut self, description: &mut IndexScanDescData) -> bool {
         let (index, Workspace { filter, scan, batch }) = (&self.index, &mut self.work);
         let (has_rows, vacuums) = match &mut self.ordered {
-            // SAFETY: the caller's promise.
-            Some(ordered) => (unsafe { ordered.next(description, index, &filter.queries, batch) }, ordered.vacuums()),
+            Some(ordered) => {
+                // SAFETY: the caller's promise.
+                let has_rows = unsafe { ordered.next(description, index, &filter.queries, self.prefetcher.appetite(), batch) };
+                (has_rows, ordered.vacuums())
+            }
             None => (index.with(|tree| scan.next(tree, &filter.queries, batch)), scan.vacuums()),
         };
         if let Some(index_only) = &mut self.index_only {

@@ -6,6 +6,7 @@ use pgrx::pg_sys::{self, Buffer, ItemPointerData};
 use qheap_tree::Result;
 use qheap_tree::store::{Checksum, LockedPage, Page, Phase, Slot, Store};
 
+use super::hints;
 use super::state::State;
 use super::temp::TempFile;
 use super::wal::{self, ExclusiveBuffer};
@@ -44,6 +45,7 @@ impl Pages {
     /// Lends a locked buffer. A checksum is compared when this backend first meets a page or reads it from disk.
     #[inline]
     fn locked<T>(&self, block: u32, mode: u32, visit: impl FnOnce(Buffer, Checksum) -> Result<T>) -> Result<T> {
+        self.expect(block);
         let read_before = blocks_read_from_disk();
         // SAFETY: the relation is open. The directory holds no extent that reaches the number that means a new block.
         let buffer = unsafe {
@@ -51,6 +53,7 @@ impl Pages {
             pg_sys::LockBuffer(buffer, mode as i32);
             buffer
         };
+        hints::note(self.relation, block, buffer);
         if blocks_read_from_disk() != read_before {
             self.state.set_checksum(block, Checksum::Unchecked);
         }
@@ -74,6 +77,11 @@ impl Store for Pages {
         self.locked(block, pg_sys::BUFFER_LOCK_SHARE, |buffer, checksum| {
             visit(unsafe { wal::page_of(buffer) }, checksum)
         })
+    }
+
+    #[inline]
+    fn expect(&self, block: u32) {
+        hints::warm(self.relation, block);
     }
 
     #[inline]

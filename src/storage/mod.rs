@@ -2,6 +2,7 @@
 
 mod buffers;
 mod errors;
+mod hints;
 mod state;
 mod temp;
 mod wal;

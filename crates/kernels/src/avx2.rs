@@ -70,7 +70,7 @@ pub fn keep_words_within(words: &[u8], min: u64, max: u64, mask: &mut [u64]) {
         // Only the stretch that is still in play is read: an earlier column has often ruled out the rest.
         let (first, end) = (bits.trailing_zeros() as usize / 4, 16 - bits.leading_zeros() as usize / 4);
         let mut failed = 0;
-        for (at, vector) in group.iter().enumerate().take(end).skip(first) {
+        for (vector, at) in group.get(first..end.min(group.len())).unwrap_or_default().iter().zip(first..) {
             failed |= range.outside(vector) << (4 * at);
         }
         *bits &= !failed;

@@ -56,6 +56,11 @@ impl<'a, S: Store> Reader<'a, S> {
         })
     }
 
+    #[inline]
+    pub fn expect(&self, number: u32) {
+        block_in(self.extents, number).into_iter().for_each(|block| self.store.expect(block));
+    }
+
     /// Lends a page for a change that gives it a new checksum, so the old one is compared first.
     pub fn update<T>(&self, number: u32, kind: Kind, edit: impl FnOnce(&mut dyn LockedPage) -> Result<T>) -> Result<T> {
         let (block, stamp) = (self.block(number)?, Stamp { run: self.run, number, kind });

@@ -32,6 +32,9 @@ pub trait Store {
     /// Lends a page under a shared lock. If `visit` succeeds, the page has passed its checksum.
     fn read<T>(&self, block: u32, visit: impl FnOnce(&Page, Checksum) -> Result<T>) -> Result<T>;
 
+    /// Says that a block will probably be read soon.
+    fn expect(&self, _block: u32) {}
+
     /// Lends a page under an exclusive lock. Only the metapage's editor may [`Store::write`] meanwhile.
     fn update<T>(&self, block: u32, edit: impl FnOnce(&mut dyn LockedPage, Checksum) -> Result<T>) -> Result<T>;
 

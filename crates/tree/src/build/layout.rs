@@ -132,21 +132,26 @@ impl<S: Store> Splitter<'_, '_, S> {
         let width = 2 * self.plan.lanes.axes;
         self.sample.rows.clear();
         self.sample.ranks.clear();
-        for stretch in 0..size {
-            let row = row_of(items[self.rng.usize(stretch * items.len() / size..(stretch + 1) * items.len() / size)]);
-            self.sample.push(self.rows.get(row), &self.ranks[row * width..][..width]);
-        }
+        let mut draw =
+            |stretch: usize| self.rng.usize(stretch * items.len() / size..(stretch + 1) * items.len() / size);
+        let drawn: Vec<usize> = (0..size).map(|stretch| row_of(items[draw(stretch)])).collect();
+        drawn.iter().for_each(|row| qheap_kernels::prefetch(&self.ranks[row * width]));
+        self.sample.rows.gather(self.rows, drawn.iter().copied());
+        drawn.iter().for_each(|row| self.sample.ranks.extend_from_slice(&self.ranks[row * width..][..width]));
     }
 
     fn try_tile(&mut self, items: &[u64], manner: Manner) -> Result<Option<Piece>> {
+        self.sample.rows.clear();
+        self.sample.rows.gather(self.rows, items.iter().map(|item| row_of(*item)));
         // Rows of one table page then come out together.
-        let mut by_address: Vec<_> =
-            items.iter().map(|item| (self.rows.get(row_of(*item)).address(), *item as u32)).collect();
-        by_address.sort_unstable_by_key(|(address, _)| *address);
+        let mut by_address: Vec<u64> =
+            self.sample.rows.iter().zip(0..).map(|(row, at)| row.address() << 16 | at).collect();
+        by_address.sort_unstable();
         self.gathered.clear();
-        by_address.iter().for_each(|(_, row)| self.gathered.push(self.rows.get(*row as usize)));
+        by_address.iter().for_each(|word| self.gathered.push(self.sample.rows.get(*word as u16 as usize)));
         let packing = Packing::of(&self.gathered);
         if items.len() > packing.capacity() {
+            self.draw_sample(items);
             return Ok(None);
         }
         let start = self.tiles.last().map_or(0, |(_, range)| range.end);

@@ -208,6 +208,16 @@ impl<'a> Node<'a> {
         self.lane_span(child, self.lanes.of(coordinate))
     }
 
+    /// For each child, from its least end on an axis to its greatest.
+    #[inline]
+    pub fn extents(&self, axis: usize) -> impl Fn(usize) -> Span {
+        let [low, high] = [2 * axis, 2 * axis + 1].map(|coordinate| self.columns(self.lanes.of(coordinate)));
+        move |child| {
+            let span = |(least, greatest)| Span { min: u64_at(least, 8 * child), max: u64_at(greatest, 8 * child) };
+            span(low).hull(span(high))
+        }
+    }
+
     #[inline]
     pub fn tags(&self, child: usize) -> TagBounds {
         let read = |at| TagBounds { any: u64_at(self.body, at), all: u64_at(self.body, at + 8) };

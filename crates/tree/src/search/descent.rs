@@ -84,7 +84,7 @@ impl Descent {
         Ok(Some(step.link))
     }
 
-    /// Opens the node that a taken step leads to as the newest level, and shows `inspect` each step that it offers.
+    /// Opens the node that a taken step leads to as the newest level, and shows `inspect` the steps that it offers.
     /// Returns the node's guide, if the query needs it.
     #[inline]
     pub fn open<S: Store>(
@@ -92,7 +92,7 @@ impl Descent {
         reader: &Reader<S>,
         query: &Query,
         from: (usize, usize),
-        mut inspect: impl FnMut(&Node, &Step),
+        inspect: impl FnOnce(&Node, &[Step]),
     ) -> Result<Option<Guide>> {
         let above = &self.levels[from.0];
         let listed = if from.0 == 0 { self.catalogs.is_some() } else { above.lists.is_some() };
@@ -106,10 +106,9 @@ impl Descent {
             children.for_each(|child| {
                 let cuts = if classify { cuts(node, child, query) } else { 0 };
                 let (link, rows) = (node.link(child), node.rows_of(child));
-                let step = Step { link, colour: child as u8, spent: false, ruled_out: false, cuts, rows };
-                inspect(node, &step);
-                level.steps.push(step);
+                level.steps.push(Step { link, colour: child as u8, spent: false, ruled_out: false, cuts, rows });
             });
+            inspect(node, &level.steps);
             let guide = node.guide().filter(|_| !children.is_empty() && faces_right(node, query));
             (node.lanes, guide.map(|root| Guide { root, crowd_rows: node.rows() }))
         })?;

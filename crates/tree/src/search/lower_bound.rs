@@ -2,6 +2,7 @@
 
 use qheap_geometry::Point;
 
+use super::descent::Step;
 use crate::format::node::Node;
 use crate::format::tile::Tile;
 use crate::model::{Distance, Query, Span, Tag, Target, float};
@@ -13,46 +14,86 @@ const SHRINK: f64 = 1.0 - 4e-12;
 pub const RING_ROWS: usize = 32;
 
 /// How far a value is from a span of doubles. `max` passes over a NaN, which leaves that side unbounded.
+#[inline]
 fn gap(span: Span, value: f64) -> f64 {
     (float::decode(span.min) - value).max(value - float::decode(span.max)).max(0.0)
 }
 
+/// How far past its ends the caller may take an edge to reach, if its distances have any slack at all. PostgreSQL's
+/// overshoot by the rounding of the edge's length, and without limit if that is infinite.
+#[inline]
+fn overshoot(span: Span, slack: f64) -> f64 {
+    if slack > 0.0 { 1e-15 * (float::decode(span.min).abs() + float::decode(span.max).abs()) } else { 0.0 }
+}
+
+#[inline]
 fn length(x: f64, y: f64) -> f64 {
     let squared = x * x + y * y;
     if squared.is_normal() { squared.sqrt() } else { x.max(y) }
 }
 
+#[inline]
 fn with_slack(distance: f64, slack: f64) -> Distance {
     Distance::real((distance * SHRINK - slack).max(0.0))
 }
 
-pub fn of_child(target: &Target, node: &Node, child: usize, fenced_axis: Option<usize>) -> Distance {
-    let extent = |axis: usize| node.span(child, 2 * axis).hull(node.span(child, 2 * axis + 1));
-    let fence = |axis: usize| node.fence(child).filter(|_| Some(axis) == fenced_axis);
+/// Adds the bound of each step to `out`, with the step's number.
+pub fn of_steps(
+    target: &Target,
+    node: &Node,
+    steps: &[Step],
+    fenced_axis: Option<usize>,
+    out: &mut Vec<(Distance, u32)>,
+) {
+    #[inline]
+    fn each(
+        node: &Node,
+        axis: usize,
+        steps: &[Step],
+        out: &mut Vec<(Distance, u32)>,
+        bound: impl Fn(usize) -> Distance,
+    ) {
+        out.extend(steps.iter().zip(0..).map(|(step, number)| {
+            let child = usize::from(step.colour);
+            (if node.tags(child).all & Tag::Null.on(axis) != 0 { Distance::NULL } else { bound(child) }, number)
+        }));
+    }
+    let fence = |axis: usize, child: usize| node.fence(child).filter(|_| Some(axis) == fenced_axis);
     match *target {
-        Target::Unbounded => Distance::default(),
-        Target::Plane { axis, .. }
-        | Target::Vertical { axis, .. }
-        | Target::Whole { axis, .. }
-        | Target::Real { axis, .. }
-            if node.tags(child).all & Tag::Null.on(axis) != 0 =>
-        {
-            Distance::NULL
-        }
+        Target::Unbounded => out.extend((0..steps.len() as u32).map(|number| (Distance::default(), number))),
         Target::Plane { axis, point, slack } => {
-            let to_box = length(gap(extent(axis), point.x), gap(extent(axis + 1), point.y));
-            with_slack(fence(axis).map_or(to_box, |fence| to_box.max(fence.gap(point))), slack)
+            let (across, up) = (node.extents(axis), node.extents(axis + 1));
+            each(node, axis, steps, out, |child| {
+                let (x, y) = (across(child), up(child));
+                let (beyond_x, beyond_y) = (overshoot(x, slack), overshoot(y, slack));
+                let to_box = length((gap(x, point.x) - beyond_x).max(0.0), (gap(y, point.y) - beyond_y).max(0.0));
+                with_slack(
+                    fence(axis, child).map_or(to_box, |fence| to_box.max(fence.gap(point) - beyond_x - beyond_y)),
+                    slack,
+                )
+            })
         }
-        Target::Vertical { axis, point } if gap(extent(axis), point.x) > 0.0 => Distance::real(f64::INFINITY),
         Target::Vertical { axis, point } => {
-            let to_box = gap(extent(axis + 1), point.y);
-            Distance::real(fence(axis).map_or(to_box, |fence| to_box.max(fence.vertical_gap(point))))
+            let (across, up) = (node.extents(axis), node.extents(axis + 1));
+            each(node, axis, steps, out, |child| {
+                let to_box = if gap(across(child), point.x) > 0.0 { f64::INFINITY } else { gap(up(child), point.y) };
+                Distance::real(fence(axis, child).map_or(to_box, |fence| to_box.max(fence.vertical_gap(point))))
+            })
         }
         Target::Whole { axis, code } => {
-            Distance::whole(extent(axis).min.saturating_sub(code).max(code.saturating_sub(extent(axis).max)))
+            let extent = node.extents(axis);
+            each(node, axis, steps, out, |child| Distance::whole(whole_gap(extent(child), code)))
         }
-        Target::Real { axis, value } => with_slack(gap(extent(axis), value), value.abs() * 4e-12),
+        Target::Real { axis, value } => {
+            let extent = node.extents(axis);
+            each(node, axis, steps, out, |child| with_slack(gap(extent(child), value), value.abs() * 4e-12))
+        }
     }
+}
+
+#[inline]
+fn whole_gap(span: Span, code: u64) -> u64 {
+    span.min.saturating_sub(code).max(code.saturating_sub(span.max))
 }
 
 /// Narrows `query` to the rows of the tile that lie within a ring, which doubles with each `round`. Returns how near
@@ -75,14 +116,14 @@ pub fn ring(target: &Target, tile: &Tile, round: u32, query: &mut Query) -> Opti
                     return None;
                 }
                 query.limit_to_overlap(axis, Span { min: float::encode(low), max: float::encode(high) });
-                reach = reach.min(centre - low).min(high - centre);
+                reach = reach.min((centre - low).min(high - centre) - overshoot(extent(axis), slack));
             }
             Some(with_slack(reach, slack))
         }
         Target::Whole { axis, code } => {
             let Span { min, max } = extent(axis);
             let stride = (max.saturating_sub(min) / tile.len() as u64).saturating_mul((RING_ROWS as u64 / 2) << round);
-            let radius = min.saturating_sub(code).max(code.saturating_sub(max)).checked_add(stride)?;
+            let radius = whole_gap(extent(axis), code).checked_add(stride)?;
             query.limit_to_overlap(axis, Span { min: code.saturating_sub(radius), max: code.saturating_add(radius) });
             Some(Distance::whole(radius.saturating_add(1)))
         }

@@ -2,12 +2,14 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::address_set::Returned;
-use super::descent::Descent;
+use super::descent::{Descent, Step};
 use super::lower_bound::{self, RING_ROWS};
 use crate::format::directory::{Body, Directory, Run};
+use crate::format::node::Node;
 use crate::format::page::Kind;
 use crate::format::tile::{Slots, Tile};
 use crate::model::{Distance, Query, Row, Rows, Target};
@@ -20,12 +22,16 @@ use crate::{Index, Result};
 enum Item {
     Row(u32),
     Remainder(u32),
-    /// The newest level first, which keeps a search among equals going down.
-    Step {
-        level: Reverse<u32>,
-        step: u32,
-        search: u32,
-    },
+    /// The nearest step that a level still offers. The newest level first, which keeps a search among equals going down.
+    Step(Reverse<u32>),
+}
+
+/// The steps of one level that have not been taken.
+struct Offer {
+    search: usize,
+    level: usize,
+    /// In `bounds`, the nearest first. Most are never reached, so they wait there unsorted, outside the queue.
+    steps: Range<usize>,
 }
 
 /// One query in one run.
@@ -67,6 +73,8 @@ pub struct Nearest {
     queue: BinaryHeap<Reverse<(Distance, Item)>>,
     searches: Vec<Search>,
     descents: Vec<Descent>,
+    offers: Vec<Offer>,
+    bounds: Vec<(Distance, u32)>,
     remainders: Pool<Remainder>,
     /// The queued rows. `free_rows` lists the places of those that have left.
     rows: Rows,
@@ -85,6 +93,8 @@ impl Nearest {
             queue: BinaryHeap::new(),
             searches: Vec::new(),
             descents: Vec::new(),
+            offers: Vec::new(),
+            bounds: Vec::new(),
             remainders: Pool::new(),
             rows: Rows::new(axes),
             free_rows: Vec::new(),
@@ -102,6 +112,8 @@ impl Nearest {
         (self.newest_epoch, self.vacuums) = (directory.next_run, directory.vacuums);
         self.queue.clear();
         self.searches.clear();
+        self.offers.clear();
+        self.bounds.clear();
         self.rows.clear();
         self.free_rows.clear();
         self.remainders.free.clear();
@@ -119,12 +131,31 @@ impl Nearest {
     fn enter(&mut self, directory: &Rc<Directory>, queries: &[Query], is_wanted: impl Fn(&Run) -> bool) {
         for (at, run) in directory.runs.iter().enumerate().filter(|(_, run)| is_wanted(run)) {
             for query in (0..queries.len()).filter(|query| run.may_hold(&queries[*query])) {
-                let root = Item::Step { level: Reverse(0), step: 0, search: self.searches.len() as u32 };
-                self.queue.push(Reverse((Distance::default(), root)));
+                self.bounds.push((Distance::default(), 0));
+                self.offer(self.searches.len(), 0, self.bounds.len() - 1);
                 self.searches.push(Search { directory: directory.clone(), run: at, query, abandoned: false });
             }
         }
         self.descents.resize_with(self.descents.len().max(self.searches.len()), Descent::default);
+    }
+
+    /// Queues a level, whose steps are the bounds from `first` on.
+    fn offer(&mut self, search: usize, level: usize, first: usize) {
+        self.offers.push(Offer { search, level, steps: first..self.bounds.len() });
+        self.queue_nearest_step(self.offers.len() - 1);
+    }
+
+    fn queue_nearest_step(&mut self, offer: usize) {
+        let steps = &mut self.bounds[self.offers[offer].steps.clone()];
+        if let Some((nearest, _)) = steps.iter().enumerate().min_by_key(|(_, (distance, _))| *distance) {
+            steps.swap(0, nearest);
+            self.queue.push(Reverse((steps[0].0, Item::Step(Reverse(offer as u32)))));
+        }
+    }
+
+    /// Whether the next row is known already.
+    pub fn has_row_ready(&self) -> bool {
+        matches!(self.queue.peek(), Some(Reverse((_, Item::Row(_)))))
     }
 
     /// The nearest row not yet returned. `measure` gives a row's distance, and is called with no page locked.
@@ -144,9 +175,12 @@ impl Nearest {
                     }
                 }
                 Item::Remainder(at) => self.widen(at)?,
-                Item::Step { level: Reverse(level), step, search } => {
-                    let search = search as usize;
-                    if let Err(error) = self.step(index.store, queries, search, (level as usize, step as usize)) {
+                Item::Step(Reverse(offer)) => {
+                    let Offer { search, level, ref mut steps } = self.offers[offer as usize];
+                    let step = self.bounds[steps.start].1 as usize;
+                    steps.start += 1;
+                    self.queue_nearest_step(offer as usize);
+                    if let Err(error) = self.step(index.store, queries, search, (level, step)) {
                         let Search { directory, run, .. } = &self.searches[search];
                         let directory = index.recover(&directory.runs[*run], error)?;
                         self.follow_merges(&directory, queries);
@@ -196,13 +230,14 @@ impl Nearest {
         }
         let Some(link) = descent.take(&reader, at)? else { return Ok(()) };
         if !link.is_tile() {
-            let (level, fenced_axis, mut step) = (Reverse(descent.open as u32), reader.schema.segment_axis(), 0);
-            descent.open(&reader, query, at, |node, offered| {
-                let distance = lower_bound::of_child(&self.target, node, usize::from(offered.colour), fenced_axis);
-                self.queue.push(Reverse((distance, Item::Step { level, step, search: number as u32 })));
-                step += 1;
-            })?;
-            return descent.buy_with_rent(&reader, query, descent.open - 1);
+            let (level, first, fenced_axis) = (descent.open, self.bounds.len(), reader.schema.segment_axis());
+            let bound = |node: &Node, steps: &[Step]| {
+                lower_bound::of_steps(&self.target, node, steps, fenced_axis, &mut self.bounds)
+            };
+            descent.open(&reader, query, at, bound)?;
+            descent.buy_with_rent(&reader, query, level)?;
+            self.offer(number, level, first);
+            return Ok(());
         }
         let remainder = reader.page(link.page(), Kind::Tile, |body| {
             let tile = Tile::open(body, reader.axes())?;
