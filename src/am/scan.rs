@@ -195,7 +195,8 @@ impl Cursor {
         let (has_rows, vacuums) = match &mut self.ordered {
             Some(ordered) => {
                 // SAFETY: the caller's promise.
-                let has_rows = unsafe { ordered.next(description, index, &filter.queries, self.prefetcher.appetite(), batch) };
+                let has_rows =
+                    unsafe { ordered.next(description, index, &filter.queries, self.prefetcher.appetite(), batch) };
                 (has_rows, ordered.vacuums())
             }
             None => (index.with(|tree| scan.next(tree, &filter.queries, batch)), scan.vacuums()),

@@ -2,11 +2,13 @@
 //! lies where that row meets another. Every pair of rows has a mark in each window that it meets in, or is found by
 //! the two probes that [`super::anchors`] adds.
 //!
-//! A row with few partners gets one mark for each. A busy row in the plane gets its [`super::stretches`]. Any other
-//! row is marked all over, which is always right. So there are O(n) marks even if all rows overlap.
+//! A row with few partners gets one mark for each. A busy row in the plane gets its [`super::stretches`], and any
+//! other a [`super::cover`]. A row with too many partners to list is marked all over, which is always right. So there
+//! are O(n) marks even if all rows overlap.
 
 use std::rc::Rc;
 
+use super::cover::cover;
 use super::meeting::{self, LONELY, limit_to_reaching, reach};
 use super::stretches::{self, BusyRow};
 use crate::build::{Collector, Writer};
@@ -19,7 +21,8 @@ use crate::store::{Phase, Store};
 use crate::{Batch, Duplicates, Index, Result, Scan};
 
 /// A probe gives up after this many rows, even if most need no mark.
-const MOST_PROBED: usize = 96;
+const MOST_PROBED: usize = 256;
+const MOST_MARKS_A_ROW: usize = 8;
 
 pub fn find_contacts<S: Store>(
     index: Index<S>,
@@ -41,6 +44,7 @@ pub fn find_contacts<S: Store>(
         scan: Scan::default(),
         batch: Batch::of_rows(axes),
         partners: Rows::new(axes),
+        meetings: Rows::new(axes),
         covered: AddressSet::default(),
         marks: Collector::new(&meeting::marks_schema(schema), memory / 2),
         busy: Vec::new(),
@@ -82,6 +86,7 @@ struct Marker<'a, S: Store> {
     scan: Scan,
     batch: Batch,
     partners: Rows,
+    meetings: Rows,
     /// Rows whose marks cover all their pairs, so that their partners need not.
     covered: AddressSet,
     marks: Collector<S::Temp>,
@@ -94,10 +99,6 @@ impl<'a, S: Store> Marker<'a, S> {
         self.reader.schema
     }
 
-    fn most_partners(&self) -> usize {
-        if self.most_busy > 0 { 8 } else { 16 }
-    }
-
     /// `place` is the row's tile and slot.
     fn mark(&mut self, row: Row, place: Address) -> Result<()> {
         let (schema, store) = (self.schema(), self.index.store);
@@ -105,21 +106,23 @@ impl<'a, S: Store> Marker<'a, S> {
         let axes = 0..schema.axes.len();
         let query = meeting::partners_of(schema, row, &Query::ALL);
         self.partners.clear();
-        let mut is_marked_all_over = axes.clone().any(|axis| own(axis).is_empty()) || !self.gather_older(&query)?;
+        let is_listed = !axes.clone().any(|axis| own(axis).is_empty()) && self.gather_older(&query)?;
         let of_older_runs = self.partners.len();
-        let is_busy = !is_marked_all_over && !self.gather_own(&query, row)?;
-        if is_busy {
-            self.partners.words.truncate(of_older_runs * row.0.len());
-            // A row inside another meets it all over, so one mark is exact.
-            is_marked_all_over = self.busy.len() >= self.most_busy || self.is_held(row, |axis| own(axis))?;
-        }
-        if is_marked_all_over {
+        let may_stretch = self.busy.len() < self.most_busy;
+        let is_busy =
+            is_listed && !self.gather_own(&query, row, if may_stretch { MOST_MARKS_A_ROW } else { MOST_PROBED })?;
+        // A row inside another meets it all over, so one mark is exact.
+        if !is_listed || (is_busy && (!may_stretch || self.is_held(row, own)?)) {
             self.covered.insert(row.address());
             return self.marks.push(store, &key_of(axes.map(own)), place);
         }
-        for partner in self.partners.iter() {
-            let common = axes.clone().map(|axis| own(axis).intersection(reach(schema, partner, axis)));
-            self.marks.push(store, &key_of(common), place)?;
+        self.meetings.clear();
+        for partner in self.partners.iter().take(if is_busy { of_older_runs } else { usize::MAX }) {
+            let common = key_of(axes.clone().map(|axis| own(axis).intersection(reach(schema, partner, axis))));
+            self.meetings.push_parts(&common.coordinates, 0, place);
+        }
+        for spans in cover(&self.meetings, MOST_MARKS_A_ROW) {
+            self.marks.push(store, &key_of(spans), place)?;
         }
         if !is_busy {
             self.covered.insert(row.address());
@@ -137,7 +140,7 @@ impl<'a, S: Store> Marker<'a, S> {
         self.scan.start_in(self.older.0.clone(), self.older.1, Duplicates::Harmless);
         while self.scan.next(self.index, std::slice::from_ref(query), &mut self.batch)? {
             self.batch.rows.iter().flat_map(Rows::iter).for_each(|row| self.partners.push(row));
-            if self.partners.len() > self.most_partners() {
+            if self.partners.len() > MOST_PROBED {
                 return Ok(false);
             }
         }
@@ -145,9 +148,8 @@ impl<'a, S: Store> Marker<'a, S> {
     }
 
     /// Adds the partners in the new run that are not covered. Returns false if there are too many.
-    fn gather_own(&mut self, query: &Query, row: Row) -> Result<bool> {
-        let (mut probed, mut found) = (0, self.partners.len());
-        let most_partners = self.most_partners();
+    fn gather_own(&mut self, query: &Query, row: Row, most_partners: usize) -> Result<bool> {
+        let (mut probed, mut found) = (0, 0);
         self.walk.start(self.reader, self.tree);
         while self.walk.next(self.reader, query, |tile, slots| {
             probed += slots.len();

@@ -5,6 +5,7 @@
 
 mod anchors;
 mod contacts;
+mod cover;
 mod join;
 mod meeting;
 mod nearby;

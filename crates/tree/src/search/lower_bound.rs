@@ -5,7 +5,7 @@ use qheap_geometry::Point;
 use super::descent::Step;
 use crate::format::node::Node;
 use crate::format::tile::Tile;
-use crate::model::{Distance, Query, Span, Tag, Target, float};
+use crate::model::{Axis, Distance, Key, Query, Schema, Span, Tag, Target, float};
 
 /// Covers the rounding of the caller's distances and of ours.
 const SHRINK: f64 = 1.0 - 4e-12;
@@ -89,6 +89,25 @@ pub fn of_steps(
             each(node, axis, steps, out, |child| with_slack(gap(extent(child), value), value.abs() * 4e-12))
         }
     }
+}
+
+/// The key that all of a child's rows have in the target's column, if they have but one.
+pub fn sole_key(target: &Target, schema: &Schema, node: &Node, child: usize) -> Option<Key> {
+    let axes = match *target {
+        Target::Plane { axis, .. } => axis..axis + 2,
+        Target::Real { axis, .. } => axis..axis + 1,
+        _ => return None,
+    };
+    // A node does not record which way its segments run.
+    if schema.axes[axes.start] == Axis::Segment || node.tags(child).any != 0 {
+        return None;
+    }
+    let mut key = Key::default();
+    for coordinate in 2 * axes.start..2 * axes.end {
+        let span = node.span(child, coordinate);
+        key.coordinates[coordinate] = (span.min == span.max).then_some(span.min)?;
+    }
+    Some(key)
 }
 
 #[inline]

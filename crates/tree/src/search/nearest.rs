@@ -158,7 +158,7 @@ impl Nearest {
         matches!(self.queue.peek(), Some(Reverse((_, Item::Row(_)))))
     }
 
-    /// The nearest row not yet returned. `measure` gives a row's distance, and is called with no page locked.
+    /// The nearest row not yet returned. `measure` gives the distance of a row's key, and is called with no page locked.
     pub fn next<S: Store>(
         &mut self,
         index: Index<S>,
@@ -180,7 +180,7 @@ impl Nearest {
                     let step = self.bounds[steps.start].1 as usize;
                     steps.start += 1;
                     self.queue_nearest_step(offer as usize);
-                    if let Err(error) = self.step(index.store, queries, search, (level, step)) {
+                    if let Err(error) = self.step(index.store, queries, search, (level, step), &mut measure) {
                         let Search { directory, run, .. } = &self.searches[search];
                         let directory = index.recover(&directory.runs[*run], error)?;
                         self.follow_merges(&directory, queries);
@@ -217,7 +217,14 @@ impl Nearest {
         self.unmeasured.clear();
     }
 
-    fn step<S: Store>(&mut self, store: &S, queries: &[Query], number: usize, at: (usize, usize)) -> Result<()> {
+    fn step<S: Store>(
+        &mut self,
+        store: &S,
+        queries: &[Query],
+        number: usize,
+        at: (usize, usize),
+        measure: &mut impl FnMut(Row) -> Distance,
+    ) -> Result<()> {
         let (search, descent) = (&self.searches[number], &mut self.descents[number]);
         let (run, query) = (&search.directory.runs[search.run], &queries[search.query]);
         let reader = Reader::new(store, &search.directory.schema, run);
@@ -232,9 +239,19 @@ impl Nearest {
         if !link.is_tile() {
             let (level, first, fenced_axis) = (descent.open, self.bounds.len(), reader.schema.segment_axis());
             let bound = |node: &Node, steps: &[Step]| {
-                lower_bound::of_steps(&self.target, node, steps, fenced_axis, &mut self.bounds)
+                lower_bound::of_steps(&self.target, node, steps, fenced_axis, &mut self.bounds);
+                // A bound lies a little below its rows, so tiles of one key would all be read before any row left.
+                let ties = (first + 1..self.bounds.len()).filter(|at| self.bounds[*at].0 == self.bounds[at - 1].0);
+                for at in ties {
+                    let child = usize::from(steps[at - first].colour);
+                    if let Some(key) = lower_bound::sole_key(&self.target, reader.schema, node, child) {
+                        self.unmeasured.push_parts(&key.coordinates, key.tags, at as u64);
+                    }
+                }
             };
             descent.open(&reader, query, at, bound)?;
+            self.unmeasured.iter().for_each(|row| self.bounds[row.address() as usize].0 = measure(row));
+            self.unmeasured.clear();
             descent.buy_with_rent(&reader, query, level)?;
             self.offer(number, level, first);
             return Ok(());
