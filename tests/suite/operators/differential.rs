@@ -180,7 +180,7 @@ fn dates_and_timestamps_in_zones_far_from_utc() {
 fn collations() {
     let mut db = database();
     check_column(&mut db, "text", "text COLLATE \"C\"");
-    if !db.value::<bool>("SELECT EXISTS (SELECT FROM pg_collation WHERE collprovider = 'i')") {
+    if !db.value::<bool>("SELECT EXISTS (SELECT FROM pg_collation WHERE collname = 'und-x-icu')") {
         return say_skipped("nondeterministic collations need a server with ICU");
     }
     db.run("CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false)");

@@ -130,7 +130,11 @@ fn random(type_name: &str, limits: Limits, rng: &mut Rng) -> String {
 pub fn create(db: &mut Db, table: &str, type_name: &str, count: usize, limits: Limits) {
     let (name, collation) = type_name.split_at(type_name.find(" COLLATE").unwrap_or(type_name.len()));
     let stored = if name == "character" { "bpchar" } else { name };
-    db.run(&format!("CREATE TABLE {table} (id serial, v {stored}{collation}); INSERT INTO {table} (v) VALUES (NULL)"));
+    // PostgreSQL's statistics on a numrange overflow on these bounds, so nothing may analyze the table.
+    db.run(&format!(
+        "CREATE TABLE {table} (id serial, v {stored}{collation}) WITH (autovacuum_enabled = off);
+         INSERT INTO {table} (v) VALUES (NULL)"
+    ));
     let base = format!("(SELECT coalesce(nullif(typbasetype, 0), oid) FROM pg_type WHERE oid = '{name}'::regtype)");
     let range = db.rows(&format!(
         "SELECT rngtypid::regtype, rngsubtype::regtype, rngmultitypid = {base} FROM pg_range
@@ -200,5 +204,5 @@ pub fn create_indexed(db: &mut Db, type_name: &str, limits: Limits) {
     db.run("DROP TABLE IF EXISTS t");
     create(db, "t", type_name, 700, limits);
     db.run("CREATE INDEX ix ON t USING qheap_gist (v); INSERT INTO t (v) SELECT v FROM t WHERE id < 40 OR id % 9 = 0");
-    db.run("VACUUM ANALYZE t");
+    db.run("VACUUM t");
 }
