@@ -1,7 +1,7 @@
 # PG picks a server by major version; PG_CONFIG picks one by path. docs/contributing.md describes the targets.
 
 ifdef PG
-PG_CONFIG = $$(scripts/find-pg-config $(PG))
+override PG_CONFIG = $$(scripts/find-pg-config $(PG))
 else
 PG_CONFIG ?= pg_config
 endif
