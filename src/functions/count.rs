@@ -32,8 +32,9 @@ fn from_ranks(Access { table, index }: &Access, windows: &Windows) -> Option<u64
     let vacuums = index.with(|tree| tree.vacuums());
     let count = index.with(|tree| tree.count(&windows.query));
     let is_worth_it = count >= u64::from(table.blocks()) / BLOCKS_A_ROW;
-    (count == 0 || (is_worth_it && table::is_all_visible(*table) && index.with(|tree| tree.vacuums()) == vacuums))
-        .then_some(count)
+    // Looking at one block's bit costs about what counting one row by a scan does.
+    let is_visible = || table::is_all_visible(*table, count) && index.with(|tree| tree.vacuums()) == vacuums;
+    (count == 0 || (is_worth_it && is_visible())).then_some(count)
 }
 
 fn row_by_row(Access { table, index }: &Access, windows: &Windows) -> u64 {

@@ -46,8 +46,9 @@ impl VisibilityMap {
 }
 
 /// Whether every page of the table has been seen to hold only rows that everyone sees.
-pub fn is_all_visible(table: Relation) -> bool {
-    /// Bulk loads leave some blocks at the end unused, and VACUUM never marks those.
+///
+/// Bulk loads leave some blocks unused, which VACUUM never marks. They are looked for among the last `reach` blocks.
+pub fn is_all_visible(table: Relation, reach: u64) -> bool {
     const MOST_UNUSED: u32 = 128;
     let (blocks, mut visible, mut frozen) = (table.blocks(), 0, 0);
     // SAFETY: the table is open.
@@ -61,7 +62,11 @@ pub fn is_all_visible(table: Relation) -> bool {
         pg_sys::UnlockReleaseBuffer(buffer);
         is_new
     };
-    table.class().relam == pg_sys::HEAP_TABLE_AM_OID
-        && (visible..visible + unmarked).all(is_unused)
-        && table.blocks() == blocks
+    let mut map = VisibilityMap::new(table);
+    let last_blocks = (0..blocks).rev().take(reach.max(MOST_UNUSED.into()) as usize);
+    let candidates = last_blocks.filter(|block| !map.is_set(*block)).take(unmarked as usize);
+    let is_explained = table.class().relam == pg_sys::HEAP_TABLE_AM_OID
+        && candidates.take_while(|block| is_unused(*block)).count() == unmarked as usize;
+    map.close();
+    is_explained && table.blocks() == blocks
 }

@@ -9,7 +9,7 @@ use super::tables::seeded;
 fn stays_right(columns: &str, keys: &str, scans: &[Scan], conditions: &[&str]) {
     let (mut db, mut random) = (seeded(), fastrand::Rng::with_seed(7));
     let mut found = vec![0; conditions.len()];
-    Churn::start(&mut db, columns, &format!("({keys})"), 3000).run(&mut db, 2, |db| {
+    Churn::start(&mut db, columns, &format!("({keys})"), 4000).run(&mut db, |db| {
         for (condition, found) in conditions.iter().zip(&mut found) {
             let mut fill = |c: char| if c == '#' { random.u32(..60).to_string() } else { c.to_string() };
             let condition: String = condition.chars().map(&mut fill).collect();

@@ -22,9 +22,9 @@ impl<'a> Churn<'a> {
     }
 
     /// Makes every kind of change in a random order, and calls `check` before the first and after every other one.
-    pub fn run(&mut self, db: &mut Db, rounds: usize, mut check: impl FnMut(&mut Db)) {
+    pub fn run(&mut self, db: &mut Db, mut check: impl FnMut(&mut Db)) {
         check(db);
-        let mut changes: Vec<usize> = (0..10 * rounds).map(|change| change % 10).collect();
+        let mut changes: Vec<usize> = (0..10).collect();
         self.random.shuffle(&mut changes);
         for together in changes.chunks(2) {
             together.iter().for_each(|kind| self.change(db, *kind));

@@ -23,7 +23,7 @@ fn counts_stay_right(columns: &str, index: &str, cases: &[(&str, &str)]) {
             total += assert_count(db, &windows.replace('#', &at), &condition.replace('#', &at));
         }
     };
-    Churn::start(&mut db, columns, index, 5000).run(&mut db, 1, &mut check);
+    Churn::start(&mut db, columns, index, 5000).run(&mut db, &mut check);
     // Too few for VACUUM to rebuild the run, so that the ranks still hold them.
     db.run("DELETE FROM t WHERE id % 31 = 0");
     vacuum(&mut db);
@@ -70,8 +70,9 @@ fn half_of_a_million_vacuumed_points_are_counted_from_300_pages() {
     for window in ["box '(146447,146447),(853553,853553)'", "box '(0,25e4),(1e6,75e4)'"] {
         assert!((495_000..505_000).contains(&assert_count(&mut db, window, &format!("p <@ {window}"))));
         let count = format!("SELECT qheap_count('ix', {window})");
+        // Of the table, only the visibility map and the pages that the load left unused.
         let pages = ["ix", "t"].map(|relation| pages_read(&mut db, relation, &count));
-        assert!(pages[0] <= 300 && pages[1] <= 5, "{pages:?} pages of the index and the table");
+        assert!(pages[0] <= 300 && pages[1] <= 70, "{pages:?} pages of the index and the table");
     }
     db.run("DELETE FROM t WHERE ctid = '(9,9)'");
     assert_eq!(db.value::<i64>("SELECT qheap_count('ix', NULL)"), 999_999);
@@ -103,4 +104,19 @@ fn an_index_that_only_functions_read_does_not_look_unused() {
     let mut db = indexed("SELECT 1 AS k", "(k)");
     db.run("BEGIN; SELECT qheap_count('ix', 1); SELECT qheap_pairs(NULL::t, 'ix')");
     assert_eq!(db.value::<i64>("SELECT pg_stat_get_xact_numscans('ix'::regclass)"), 2);
+}
+
+/// Since PostgreSQL 16, a bulk load adds more pages than it fills, and the next insert takes the last of them.
+#[test]
+fn unused_pages_in_a_table_do_not_slow_a_count() {
+    let mut db = indexed(&drawn(100_000, "id AS k, point(x, y) AS p"), "(p)");
+    for rows in [100_000, 100_001] {
+        vacuum(&mut db);
+        assert_eq!(assert_count(&mut db, "NULL", "true"), rows);
+        let pages = pages_read(&mut db, "ix", "SELECT qheap_count('ix', NULL)");
+        assert!(pages <= 10, "{pages} pages");
+        db.run("BEGIN; INSERT INTO t VALUES (0, 0, '(0,0)')");
+        assert_eq!(db.another().value::<i64>("SELECT qheap_count('ix', NULL)"), rows);
+        db.run("COMMIT");
+    }
 }

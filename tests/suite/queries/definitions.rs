@@ -10,7 +10,7 @@ fn a_partial_index_on_expressions_serves_scans_counts_and_pairs() {
     let mut db = seeded();
     let columns = "pick(900) AS low, pick(9) AS length, (ARRAY['Ann', 'ANN', 'Bob'])[1 + pick(3)] AS name";
     let index = "(lower(name), int4range(low, low + length)) WITH (pairs = on) WHERE id % 3 > 0";
-    Churn::start(&mut db, columns, index, 500).run(&mut db, 1, |db| {
+    Churn::start(&mut db, columns, index, 500).run(&mut db, |db| {
         let rows = "SELECT id, lower(name) AS name, int4range(low, low + length) AS span FROM t WHERE id % 3 > 0";
         let search = format!("SELECT * FROM ({rows}) r WHERE name = 'ann' AND span && '[100,400)'");
         let found = db.assert_matches_table_scan("ix", &search);
@@ -19,7 +19,8 @@ fn a_partial_index_on_expressions_serves_scans_counts_and_pairs() {
         assert_eq!(
             db.value::<i64>("SELECT count(*) FROM qheap_pairs(NULL::t, 'ix', 'ann', '[100,400)')"),
             db.value::<i64>(&format!(
-                "WITH hit AS MATERIALIZED ({search}) SELECT count(*) FROM hit a, hit b WHERE a.id < b.id AND a.span && b.span"
+                "WITH hit AS MATERIALIZED ({search})
+                 SELECT count(*) FROM hit a, hit b WHERE a.id < b.id AND a.span && b.span"
             ))
         );
     });

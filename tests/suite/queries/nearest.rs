@@ -25,7 +25,7 @@ fn rays_pass_dead_and_filtered_rows() {
     let columns = format!(
         "(SELECT lseg(s[0] + at, s[1] + at) FROM (SELECT {segment} AS s, point(pick(99), pick(99)) AS at) one) AS seg"
     );
-    Churn::start(&mut db, &columns, "(seg)", 2000).run(&mut db, 1, |db| {
+    Churn::start(&mut db, &columns, "(seg)", 2000).run(&mut db, |db| {
         for (end, filter) in
             [("infinity", "true"), ("-infinity", "true"), ("infinity", "id % 7 = 0"), ("-infinity", "id % 7 = 0")]
         {
@@ -72,7 +72,7 @@ fn several_keys_order_rows_whether_exact_or_lossy() {
     let columns = "nullif(pick(6), 0) AS k, point(pick(5), pick(5)) AS p, date '2024-01-01' + pick(4) AS day,
         CASE WHEN u > 0.1 THEN circle(point(pick(5), pick(5)), pick(2)) END AS c, pick(4) + 1e-20 * pick(3) AS n,
         pick(4)::int8 AS big, time '10:00' + pick(3) * interval '1 hour' AS clock";
-    Churn::start(&mut db, columns, "(k, p, day, c, n, big, clock)", 300).run(&mut db, 1, |db| {
+    Churn::start(&mut db, columns, "(k, p, day, c, n, big, clock)", 300).run(&mut db, |db| {
         for distances in [
             "k <|> 3, p <-> point(1, 2)",
             "p <-> point(1, 2), k <|> 3, day <|> date '2024-01-02'",

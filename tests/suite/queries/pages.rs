@@ -3,7 +3,7 @@
 use qheap_tests::Scan;
 
 use super::probes::{self, assert_mean_pages};
-use super::tables::{create, drawn, indexed, seeded, vacuum};
+use super::tables::{create, drawn, indexed, pages_read, seeded, vacuum};
 
 const ROWS: u32 = 200_000;
 
@@ -125,4 +125,15 @@ fn rescans_forget_the_last_keys_whether_or_not_their_scan_finished() {
     }
     let nearest = each("SELECT p FROM t WHERE k = ANY (q.keys) ORDER BY p <-> q.origin LIMIT 1");
     db.assert_scans_match(&[Scan::Index, Scan::IndexOnly], "ix", &nearest);
+}
+
+#[test]
+fn index_only_scans_of_a_vacuumed_table_leave_it_alone() {
+    let mut db =
+        indexed(&drawn(20_000, "pick(9) AS k, int8range(id, id + 9) AS r, hseg(x, y, u) AS seg"), "(k, r, seg)");
+    vacuum(&mut db);
+    let search = "SELECT k, r, seg FROM t WHERE seg && vline(5e5)";
+    assert!(db.assert_scans_match(&[Scan::IndexOnly], "ix", search) > 9000);
+    let pages = db.with_scan(Scan::IndexOnly, |db| pages_read(db, "t", search));
+    assert!(pages <= 2, "{pages} pages, where the visibility map is one");
 }

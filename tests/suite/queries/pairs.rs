@@ -27,7 +27,7 @@ fn pairs_stay_right(columns: &str, keys: &str, mut case: impl FnMut(&mut fastran
     let (mut db, mut random) = (seeded(), fastrand::Rng::with_seed(11));
     for option in OPTIONS {
         let mut total = 0;
-        Churn::start(&mut db, columns, &format!("({keys}) {option}"), 350).run(&mut db, 1, |db| {
+        Churn::start(&mut db, columns, &format!("({keys}) {option}"), 350).run(&mut db, |db| {
             for [windows, inside, meet] in [case(&mut random), case(&mut random)] {
                 total += assert_pairs(db, &windows, &inside, &meet);
             }
@@ -133,7 +133,7 @@ fn two_tables_join_through_changes() {
          CREATE INDEX offers_ix ON offers USING qheap_gist (k, span, name); DELETE FROM offers WHERE id % 9 = 0",
         drawn(500, columns)
     ));
-    Churn::start(&mut db, columns, "(k, span, name) WITH (pairs = on)", 400).run(&mut db, 1, |db| {
+    Churn::start(&mut db, columns, "(k, span, name) WITH (pairs = on)", 400).run(&mut db, |db| {
         for (windows, inside) in
             [("", "true"), (", NULL, '[20,50)', '1'", "t.span * o.span && '[20,50)' AND t.name = '1'")]
         {

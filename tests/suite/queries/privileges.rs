@@ -57,7 +57,8 @@ fn a_count_needs_the_columns_of_expressions_and_predicates() {
     let mut db = as_user();
     as_owner(
         &mut db,
-        "CREATE INDEX sums ON t USING qheap_gist ((k + team)); CREATE INDEX part ON t USING qheap_gist (k) WHERE team = 0;
+        "CREATE INDEX sums ON t USING qheap_gist ((k + team));
+         CREATE INDEX part ON t USING qheap_gist (k) WHERE team = 0;
          GRANT SELECT (k) ON t TO PUBLIC",
     );
     let counts = ["SELECT qheap_count('sums', NULL)", "SELECT qheap_count('part', NULL)"];
@@ -90,7 +91,8 @@ fn policies_work_with_column_privileges() {
     let mut db = as_user();
     as_owner(
         &mut db,
-        "ALTER TABLE t ENABLE ROW LEVEL SECURITY; CREATE POLICY teams ON t USING (team = 0);
+        "ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY teams ON t USING (team = 0);
          GRANT SELECT (k) ON t TO PUBLIC",
     );
     assert_eq!(db.value::<i64>(COUNT), 10);
@@ -114,11 +116,27 @@ fn a_policy_is_checked_without_scanning_the_table_for_each_row() {
     let mut db = as_user();
     as_owner(
         &mut db,
-        "GRANT SELECT ON t TO PUBLIC; ALTER TABLE t ENABLE ROW LEVEL SECURITY; CREATE POLICY teams ON t USING (team = 0)",
+        "GRANT SELECT ON t TO PUBLIC; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY teams ON t USING (team = 0)",
     );
     // The first plan is made while the table is one page, and no ANALYZE replaces it.
     assert_eq!(db.value::<i64>(COUNT), 10);
     as_owner(&mut db, "INSERT INTO t SELECT 99, 0, 'note' FROM generate_series(1, 5000)");
     let pages = pages_read(&mut db, "t", COUNT);
     assert!(pages <= 3 * 30, "{pages} pages for 30 rows");
+}
+
+#[test]
+fn policies_hold_beside_a_parallel_scan() {
+    let mut db = as_user();
+    as_owner(
+        &mut db,
+        "GRANT SELECT ON t TO PUBLIC; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY teams ON t USING (team = 0);
+         SET max_parallel_workers_per_gather = 1; SET min_parallel_table_scan_size = 0;
+         SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET enable_indexscan = off",
+    );
+    let sql = format!("SELECT qheap_count('ix', int4range(0, 5)), ({PAIRS}), count(*) FROM t");
+    assert!(db.plan(&sql).contains("Gather"), "{}", db.plan(&sql));
+    assert_eq!(db.rows(&sql), ["10|10|20"]);
 }

@@ -35,11 +35,14 @@ pub fn indexed(rows: &str, index: &str) -> Db {
     db
 }
 
-/// A merge worker's snapshot can hold one VACUUM back, so this repeats until the whole table is all visible.
+/// A merge worker's snapshot can hold one VACUUM back, so this repeats until every page in use is all visible.
 pub fn vacuum(db: &mut Db) {
     wait_until("the table is all visible", || {
         db.run("VACUUM (INDEX_CLEANUP ON) t");
-        db.value("SELECT relallvisible = relpages FROM pg_class WHERE oid = 't'::regclass")
+        db.value(
+            "SELECT relallvisible = relpages OR relallvisible >= (SELECT count(DISTINCT (ctid::text::point)[0]) FROM t)
+             FROM pg_class WHERE oid = 't'::regclass",
+        )
     });
 }
 
