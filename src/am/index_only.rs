@@ -81,7 +81,7 @@ impl IndexOnly {
     ) -> bool {
         let (row, columns) = (batch.rows.as_ref().expect("the batch has keys").get(at), index.columns());
         let is_exact = row.tags() & self.inexact == 0;
-        // SAFETY: the caller's promise. The executor is done with the last row, and the new one is copied from the slot.
+        // SAFETY: the caller's promise. The executor is done with the last row, and the new one is a copy.
         unsafe {
             let mut from_table = None;
             if !(is_exact && self.certain[at]) {

@@ -76,9 +76,9 @@ pub unsafe extern "C-unwind" fn begin(index: pg_sys::Relation, keys: i32, orderi
 pub unsafe extern "C-unwind" fn restart(
     scan: IndexScanDesc,
     keys: pg_sys::ScanKey,
-    _keys: i32,
+    _key_count: i32,
     orderings: pg_sys::ScanKey,
-    _orderings: i32,
+    _ordering_count: i32,
 ) {
     // SAFETY: PostgreSQL passes our scan, and null or as many keys as it began with.
     unsafe {
