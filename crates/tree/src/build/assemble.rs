@@ -49,18 +49,24 @@ pub fn write_node<S: Store>(
     Ok((Subtree::with_hull(child, hull), lists))
 }
 
+/// Returns the topmost subtrees, of which there are at most `most_tops`.
 pub fn assemble<S: Store>(
     rows: &Rows,
     layout: Layout,
     plan: &Plan,
     listed: bool,
+    most_tops: usize,
     writer: &mut Writer<S>,
-) -> Result<(Subtree, Sublists)> {
+) -> Result<(Vec<Subtree>, Sublists)> {
     let sublists = Sublists::new(layout.tiles.len());
     let mut assembler = Assembler { rows, layout: &layout, plan, writer, sublists };
-    let top = assembler.gather(&layout.root, listed)?;
-    let (_, root) = assembler.close(top, listed, None)?;
-    Ok((root, assembler.sublists))
+    let mut top = assembler.gather(&layout.root, listed)?;
+    if top.members.len() > most_tops {
+        top = assembler.raise(top, listed, None)?;
+    }
+    let (numbers, tops): (Vec<usize>, Vec<Subtree>) = top.members.into_iter().unzip();
+    assembler.sublists.add_node(&numbers, None);
+    Ok((tops, assembler.sublists))
 }
 
 /// Subtrees that will share a node, each with its number in [`Sublists`].

@@ -8,6 +8,7 @@ use super::ranks;
 use super::writer::Writer;
 use crate::Result;
 use crate::format::lanes::Lanes;
+use crate::format::node;
 use crate::format::tile::{self, Packing};
 use crate::model::{Rows, Schema};
 use crate::store::{Store, Temp};
@@ -32,6 +33,11 @@ impl Plan {
         (self.memory / bytes_a_row).clamp(2 * tile::MAX_ROWS, 12_000_000) as u32
     }
 
+    /// How many children a node holds, whatever their tags and fences.
+    pub fn sure_fanout(&self) -> usize {
+        node::fanout(self.lanes, true, self.segment_axis.is_some())
+    }
+
     /// On one axis, the bounds decide every child that the ranks would.
     pub fn wants_lists(&self) -> bool {
         self.lanes.axes > 1
@@ -41,6 +47,7 @@ impl Plan {
 /// Where the sorted keys of each lane go in turn: into the root's catalogs, or to a parent that merges them.
 pub enum Keys<T> {
     Catalogs(Option<CatalogWriter>),
+    /// Each key is followed by its row's colour among the part's topmost subtrees.
     Parent(Pile<T>),
 }
 
@@ -53,10 +60,12 @@ impl<T: Temp> Keys<T> {
     }
 
     #[inline]
-    pub fn push<S: Store>(&mut self, writer: &mut Writer<S>, keys: &[u64]) -> Result<()> {
+    pub fn push<S: Store>(&mut self, writer: &mut Writer<S>, keys: &[u64], colours: &[u8]) -> Result<()> {
         match self {
             Keys::Catalogs(catalogs) => catalogs.iter_mut().try_for_each(|catalog| catalog.push(writer, keys)),
-            Keys::Parent(pile) => pile.push(keys),
+            Keys::Parent(pile) => {
+                keys.iter().zip(colours).try_for_each(|(key, colour)| pile.push(&[*key, u64::from(*colour)]))
+            }
         }
     }
 
@@ -72,21 +81,28 @@ impl<T: Temp> Keys<T> {
 /// Below this many tiles, a thin query reads fewer pages without lists than with them.
 const FEWEST_LISTED_TILES: usize = 24;
 
-pub fn build<S: Store>(rows: &Rows, plan: &Plan, writer: &mut Writer<S>, keys: &mut Keys<S::Temp>) -> Result<Subtree> {
+/// Returns at most `most_tops` subtrees, for the caller's node to hold. A node for each part would cost every query a level.
+pub fn build<S: Store>(
+    rows: &Rows,
+    plan: &Plan,
+    most_tops: usize,
+    writer: &mut Writer<S>,
+    keys: &mut Keys<S::Temp>,
+) -> Result<Vec<Subtree>> {
     let is_root = matches!(keys, Keys::Catalogs(_));
     if is_root && rows.len() <= tile::MAX_ROWS {
         let packing = Packing::of(rows);
         if rows.len() <= packing.capacity() {
-            return Ok(Subtree { child: writer.append_tile(rows, packing)?, hull: None });
+            return Ok(vec![Subtree { child: writer.append_tile(rows, packing)?, hull: None }]);
         }
     }
     let (orders, ranks) = ranks::sort_and_rank(writer.store, rows, plan.lanes)?;
     let layout = layout::lay_out(rows, ranks, plan, writer)?;
     let listed = plan.wants_lists() && (!is_root || layout.tiles_outside_crowds >= FEWEST_LISTED_TILES);
     let tile_of = if listed { layout.tile_of_each_row() } else { Vec::new() };
-    let (subtree, mut lists) = assemble::assemble(rows, layout, plan, listed, writer)?;
+    let (tops, mut lists) = assemble::assemble(rows, layout, plan, listed, most_tops, writer)?;
 
-    let (mut sorted, mut tiles) = (Vec::new(), Vec::new());
+    let (mut sorted, mut tiles, mut colours) = (Vec::new(), Vec::new(), Vec::new());
     for (coordinate, order) in plan.lanes.coordinates().zip(orders).filter(|_| listed) {
         keys.start_lane(writer, plan.lanes)?;
         for batch in order.chunks(4096) {
@@ -95,10 +111,11 @@ pub fn build<S: Store>(rows: &Rows, plan: &Plan, writer: &mut Writer<S>, keys: &
             sorted.extend(batch.iter().map(|row| rows.get(*row as usize).sorted_end(coordinate)));
             tiles.clear();
             tiles.extend(batch.iter().map(|row| tile_of[*row as usize]));
-            keys.push(writer, &sorted)?;
-            tiles.iter().try_for_each(|tile| lists.push(writer, *tile))?;
+            colours.clear();
+            tiles.iter().try_for_each(|tile| lists.push(writer, *tile).map(|colour| colours.push(colour)))?;
+            keys.push(writer, &sorted, &colours)?;
         }
         keys.end_lane(writer)?;
     }
-    Ok(subtree)
+    Ok(tops)
 }

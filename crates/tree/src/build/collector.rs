@@ -73,11 +73,12 @@ impl<T: Temp> Collector<T> {
             self.spill(writer.store)?;
         }
         let mut keys = Keys::Catalogs(None);
-        let root = match self.pile {
-            Some(pile) => partition::build(pile, &self.plan, writer, &mut keys)?,
+        let mut tops = match self.pile {
+            Some(pile) => partition::build(pile, &self.plan, 1, writer, &mut keys)?,
             None if self.rows.is_empty() => return Ok(None),
-            None => chunk::build(&self.rows, &self.plan, writer, &mut keys)?,
+            None => chunk::build(&self.rows, &self.plan, 1, writer, &mut keys)?,
         };
+        let root = tops.remove(0);
         Ok(Some((Tree { root: root.child.link, catalogs: keys.first_catalog() }, root.child)))
     }
 }

@@ -81,16 +81,18 @@ impl Sublists {
         self.parents.len() - 1
     }
 
-    /// Enters the next row, which lies in `tile`, in the list of each node above it.
+    /// Enters the next row, which lies in `tile`, in the list of each node above it. Returns its colour among the
+    /// topmost subtrees.
     #[inline]
-    pub fn push<S: Store>(&mut self, writer: &mut Writer<S>, tile: u32) -> Result<()> {
+    pub fn push<S: Store>(&mut self, writer: &mut Writer<S>, tile: u32) -> Result<u8> {
+        let mut topmost = 0;
         let mut below = tile as usize;
         while let Some((node, colour)) = self.parents[below] {
             if let Some(lists) = &mut self.nodes[node as usize] {
                 lists.push(writer, colour)?;
             }
-            below = self.tiles + node as usize;
+            (below, topmost) = (self.tiles + node as usize, colour);
         }
-        Ok(())
+        Ok(topmost)
     }
 }

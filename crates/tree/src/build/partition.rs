@@ -1,5 +1,5 @@
 //! Builds a tree from more rows than fit in memory. The top splits are chosen on a sample and the rows dealt into
-//! parts; each part becomes a subtree; and their sorted keys are merged into the lists of the node above.
+//! parts; each part becomes some subtrees; and their sorted keys are merged into the lists of the node above.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -13,7 +13,6 @@ use super::ranks::RANK_RANGE;
 use super::split::{self, Cut, Manner, Measure, Sample, Set};
 use super::writer::Writer;
 use crate::Result;
-use crate::format::node;
 use crate::format::tile::Packing;
 use crate::model::{MAX_AXES, Row, Rows};
 use crate::store::{Phase, Store, Temp};
@@ -23,9 +22,10 @@ const MOST_PARTS: usize = 48;
 pub fn build<S: Store>(
     mut pile: Pile<S::Temp>,
     plan: &Plan,
+    most_tops: usize,
     writer: &mut Writer<S>,
     keys: &mut Keys<S::Temp>,
-) -> Result<Subtree> {
+) -> Result<Vec<Subtree>> {
     let (store, axes) = (writer.store, plan.lanes.axes);
     let mut rows = Rows::new(axes);
     let count = (pile.words() / rows.stride() as u64) as usize;
@@ -36,63 +36,75 @@ pub fn build<S: Store>(
             Ok(())
         })?;
         pile.close();
-        return chunk::build(&rows, plan, writer, keys);
+        return chunk::build(&rows, plan, most_tops, writer, keys);
     }
     let (mut subtrees, mut sorted) = (Vec::new(), Vec::new());
-    for part in deal(store, pile, count, plan)? {
+    let parts = deal(store, pile, count, plan)?;
+    for (parts_left, part) in (1..=parts.len()).rev().zip(parts) {
         let mut part_keys = Keys::Parent(Pile::new(store)?);
-        let subtree = build(part, plan, writer, &mut part_keys)?;
-        if let Keys::Parent(pile) = part_keys {
-            sorted.push((pile, subtree.child.rows));
+        let tops = build(part, plan, (plan.sure_fanout() - subtrees.len()) / parts_left, writer, &mut part_keys)?;
+        if let Keys::Parent(keys) = part_keys {
+            let rows = tops.iter().map(|top| top.child.rows).sum();
+            sorted.push(SortedPart { keys, rows, first_colour: subtrees.len() as u8 });
         }
-        subtrees.push(subtree);
+        subtrees.extend(tops);
     }
     let (subtree, lists) = write_node(writer, plan.lanes, subtrees, plan.wants_lists(), None)?;
     if let Some(lists) = lists {
         merge_keys(&mut sorted, lists, plan, writer, keys)?;
     }
-    sorted.into_iter().for_each(|(pile, _)| pile.close());
-    Ok(subtree)
+    sorted.into_iter().for_each(|part| part.keys.close());
+    Ok(vec![subtree])
+}
+
+struct SortedPart<T> {
+    keys: Pile<T>,
+    rows: u32,
+    first_colour: u8,
+}
+
+impl<T: Temp> SortedPart<T> {
+    /// The next key, the part's number and the row's colour in one number, which compares without a branch.
+    fn next_head(&mut self, part: usize) -> Result<u128> {
+        let (key, colour) = (self.keys.next_word()?, self.keys.next_word()? + u64::from(self.first_colour));
+        Ok(u128::from(key) << 64 | (part as u128) << 8 | u128::from(colour))
+    }
 }
 
 fn merge_keys<S: Store>(
-    parts: &mut [(Pile<S::Temp>, u32)],
+    parts: &mut [SortedPart<S::Temp>],
     mut lists: ListWriter,
     plan: &Plan,
     writer: &mut Writer<S>,
     keys: &mut Keys<S::Temp>,
 ) -> Result<()> {
-    parts.iter_mut().try_for_each(|(pile, _)| pile.rewind())?;
+    const BATCH: usize = 4096;
+    parts.iter_mut().try_for_each(|part| part.keys.rewind())?;
     let mut batch = Vec::new();
     for _ in 0..plan.lanes.len() {
         keys.start_lane(writer, plan.lanes)?;
-        let mut left: Vec<u32> = parts.iter().map(|(_, rows)| *rows).collect();
-        let heads = parts.iter_mut().enumerate().map(|(part, (pile, _))| Ok(Reverse(head(pile.next_word()?, part))));
+        let mut left: Vec<u32> = parts.iter().map(|part| part.rows).collect();
+        let heads = parts.iter_mut().enumerate().map(|(number, part)| part.next_head(number).map(Reverse));
         let mut heads: BinaryHeap<Reverse<u128>> = heads.collect::<Result<_>>()?;
         while let Some(mut least) = heads.peek_mut() {
-            let part = usize::from(least.0 as u8);
+            let part = usize::from((least.0 >> 8) as u8);
             batch.push((least.0 >> 64) as u64);
-            lists.push(writer, part as u8)?;
+            lists.push(writer, least.0 as u8)?;
             left[part] -= 1;
             if left[part] == 0 {
                 PeekMut::pop(least);
             } else {
-                least.0 = head(parts[part].0.next_word()?, part);
+                least.0 = parts[part].next_head(part)?;
             }
-            if batch.len() == 4096 {
-                keys.push(writer, &batch)?;
+            if batch.len() == BATCH {
+                keys.push(writer, &batch, &[0; BATCH])?;
                 batch.clear();
             }
         }
-        keys.push(writer, &std::mem::take(&mut batch))?;
+        keys.push(writer, &std::mem::take(&mut batch), &[0; BATCH])?;
         keys.end_lane(writer)?;
     }
     Ok(())
-}
-
-/// A key and its part in one number, which compares without a branch.
-fn head(key: u64, part: usize) -> u128 {
-    u128::from(key) << 64 | part as u128
 }
 
 /// Deals the rows into at least two parts, none empty.
@@ -189,7 +201,7 @@ struct Region {
 impl Router {
     fn new(sample: Sample, count: usize, plan: &Plan) -> Router {
         let rows_a_sample = count as f64 / sample.rows.len() as f64;
-        let most_parts = MOST_PARTS.min(node::fanout(plan.lanes, true, plan.segment_axis.is_some()));
+        let most_parts = MOST_PARTS.min(plan.sure_fanout());
         let mut routes = vec![Route::Part(0)];
         let mut regions = vec![Region { route: 0, sample, manner: Manner::Free, depth: 0 }];
         while regions.len() < most_parts {
