@@ -109,7 +109,8 @@ impl<S: Store> Splitter<'_, '_, S> {
             Cut::After(rows) => (rows, manner),
             Cut::Zeros(first_manner) => (self.cut_at_zeros(items, measure), first_manner),
         };
-        self.has_bundles |= matches!(first_manner, Manner::Bundle(_));
+        self.has_bundles |=
+            matches!(first_manner, Manner::Bundle(_)) || matches!(measure, Measure::Offset(_) | Measure::LeftOf(_));
         let (first, second) = items.split_at_mut(middle);
         if first.is_empty() {
             return self.place(second, manner, depth + 1);

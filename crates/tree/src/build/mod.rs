@@ -5,6 +5,8 @@ mod assemble;
 mod catalog_writer;
 mod chunk;
 mod collector;
+mod depth;
+mod divider;
 mod guide;
 mod layout;
 mod list_writer;

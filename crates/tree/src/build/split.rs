@@ -3,12 +3,19 @@
 use qheap_geometry::{Hull, Point, Segment};
 
 use super::chunk::Plan;
+use super::depth::deep_point;
+use super::divider::{self, Divider};
 use super::packing_cost::{Grid, SetShape, centre, length};
 use super::ranks::RANK_RANGE;
 use crate::model::{Row, Rows, float};
 
 /// Boxes that share a point become a crowd once they fill this many tiles.
-const FEWEST_CROWD_TILES: usize = 16;
+const FEWEST_CROWD_TILES: usize = 4;
+/// A crowd is taken out of a set once it has one of this many rows.
+const CROWD_ONE_IN: usize = 12;
+/// Fewer sampled boxes than this may share a point by chance.
+const FEWEST_CROWD_SAMPLES: usize = 16;
+const FEWEST_TILES_CUT_EXACTLY: usize = 16;
 
 /// What a set is known to be. Its parts stay so.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,6 +56,9 @@ pub enum Measure {
     Coordinate(usize),
     Height(Line),
     Slope(Line),
+    Offset(Divider),
+    /// Zero for the segments on the right of the line.
+    LeftOf(Divider),
     /// Zero for the segments that cross the line.
     Avoids(Line),
     /// Zero for the boxes that hold the point.
@@ -78,6 +88,8 @@ impl Measure {
             Measure::Centre(_) | Measure::LongestFirst(_) => u64::from(self.of_ranks(ranks)),
             Measure::Coordinate(coordinate) => row.0[coordinate],
             Measure::Slope(line) => float::encode(slope(line.upright(row))),
+            Measure::Offset(divider) => float::encode(divider.offset_of(row)),
+            Measure::LeftOf(divider) => u64::from(divider.offset_of(row) >= 0.0),
             Measure::Height(line) => {
                 let segment = line.upright(row);
                 float::encode(segment.from.y + (float::decode(line.at) - segment.from.x) * slope(segment))
@@ -169,7 +181,7 @@ impl Set<'_> {
                 let shape = SetShape::of(self.plan.lanes.axes, self.sample.iter().map(|(_, ranks)| ranks));
                 let grid = shape.pack(self.tiles() as f64, self.spacing);
                 let special =
-                    self.bundle(&shape).or_else(|| self.crowd()).or_else(|| self.longest_apart(&shape, &grid));
+                    self.bundle(&shape).or_else(|| self.crowd(&grid)).or_else(|| self.longest_apart(&shape, &grid));
                 special.unwrap_or(self.halve(Measure::Centre(grid.widest)))
             }
         }
@@ -214,21 +226,24 @@ impl Set<'_> {
         best
     }
 
-    fn crowd(&self) -> Option<Split> {
+    fn crowd(&self, grid: &Grid) -> Option<Split> {
         let lanes = self.plan.lanes;
         if lanes.axes != 2 || lanes.flat != 0 || self.plan.segment_axis.is_some() || self.tiles() < FEWEST_CROWD_TILES {
             return None;
         }
-        let measure = Measure::Misses([0, 1].map(|axis| middle_end(self.sample.rows.iter(), axis)));
-        let (sharing, sampled) = (self.sample.count_zeros(measure), self.sample.rows.len());
-        // Boxes without width or height are ties, which the ordinary layout parts well.
-        let has_area = |(_, ranks): &(Row, &[u32])| length(ranks, 0) > 0 && length(ranks, 1) > 0;
-        let sharing = sharing.min(self.sample.iter().filter(has_area).count());
-        (4 * sharing >= sampled && sharing * self.tiles() >= FEWEST_CROWD_TILES * sampled)
-            .then_some(Split { measure, cut: Cut::Zeros(Manner::Crowd) })
+        let sampled = self.sample.rows.len();
+        let fewest = (FEWEST_CROWD_TILES * sampled).div_ceil(self.tiles()).max(FEWEST_CROWD_SAMPLES);
+        let (point, sharing) = deep_point(&self.sample.rows, fewest)?;
+        // Halving brings a small crowd to the fore, where classes by length would give it a piece in each.
+        Some(if CROWD_ONE_IN * sharing >= sampled {
+            Split { measure: Measure::Misses(point), cut: Cut::Zeros(Manner::Crowd) }
+        } else {
+            self.halve(Measure::Centre(grid.widest))
+        })
     }
 
-    /// Where the boxes of slanted segments lie half a tile deep, takes those that cross a middle line.
+    /// Where the boxes of slanted segments lie half a tile deep, parts them along one of their own, or else
+    /// takes those that cross a middle line.
     fn bundle(&self, shape: &SetShape) -> Option<Split> {
         let x_axis = self.plan.segment_axis?;
         let others_vary =
@@ -246,6 +261,21 @@ impl Set<'_> {
             (if float::decode(at).is_finite() { self.sample.count_zeros(Measure::Avoids(line)) } else { 0 }, line)
         });
         let (crossing, line) = lines.into_iter().max_by_key(|(crossing, _)| *crossing)?;
+        // A query visits every bundle that it lies in, so a line that leaves many rows behind is the second choice.
+        let [y, x] = lines.map(|(_, line)| float::decode(line.at));
+        if 16 * crossing < 15 * sampled
+            && let Some((divider, share)) = divider::find(&self.sample.rows, x_axis, Point { x, y })
+        {
+            // Rows on the wrong side would widen many tiles of a large set. In a small one, full tiles matter more.
+            if self.tiles() >= FEWEST_TILES_CUT_EXACTLY {
+                return Some(Split { measure: Measure::LeftOf(divider), cut: Cut::Zeros(Manner::Free) });
+            }
+            let tiles = ((share * self.tiles() as f64).round() as usize).clamp(1, self.tiles() - 1);
+            return Some(Split {
+                measure: Measure::Offset(divider),
+                cut: Cut::After(self.rows * tiles / self.tiles()),
+            });
+        }
         (8 * crossing >= sampled)
             .then_some(Split { measure: Measure::Avoids(line), cut: Cut::Zeros(Manner::Bundle(line)) })
     }
