@@ -10,29 +10,30 @@ use crate::reader::Reader;
 use crate::store::Store;
 use crate::{Index, Result};
 
-/// An estimate opens this many of a node's undecided children, and scales up what it finds.
-const SAMPLED_CHILDREN: usize = 3;
+/// An estimate follows about this many paths down a tree, and scales up what it finds. They part as high up as they
+/// can, since a few large children differ far more than many small ones.
+const SAMPLED_PATHS: usize = 10;
 
 impl<S: Store> Index<'_, S> {
-    /// How many rows pass the query, of those that VACUUM has not removed.
+    /// How many rows pass the query, of those that VACUUM has not removed. Rows that an unfinished VACUUM removed may
+    /// still count.
     pub fn count(self, query: &Query) -> Result<u64> {
         self.sum_runs(query, usize::MAX)
     }
 
-    /// About [`Self::count`], from a dozen pages of each run.
+    /// About [`Self::count`], from a few dozen pages of each run.
     pub fn estimate(self, query: &Query) -> Result<u64> {
-        self.sum_runs(query, SAMPLED_CHILDREN)
+        self.sum_runs(query, SAMPLED_PATHS)
     }
 
-    fn sum_runs(self, query: &Query, most_children: usize) -> Result<u64> {
-        let mut counter = Counter { query, most_children, descent: Descent::default() };
-        Ok(self.map_runs(|reader, run| counter.count_run(&reader, run))?.iter().sum())
+    fn sum_runs(self, query: &Query, paths: usize) -> Result<u64> {
+        let mut counter = Counter { query, descent: Descent::default() };
+        Ok(self.map_runs(|reader, run| counter.count_run(&reader, run, paths))?.iter().sum())
     }
 }
 
 struct Counter<'a> {
     query: &'a Query,
-    most_children: usize,
     descent: Descent,
 }
 
@@ -48,18 +49,18 @@ struct Verdict {
 }
 
 impl Counter<'_> {
-    fn count_run<S: Store>(&mut self, reader: &Reader<S>, run: &Run) -> Result<u64> {
+    fn count_run<S: Store>(&mut self, reader: &Reader<S>, run: &Run, paths: usize) -> Result<u64> {
         match run.body {
             _ if !run.may_hold(self.query) => Ok(0),
             Body::Buffer { .. } => reader.buffer(|buffer| buffer.select(self.query).len() as u64),
             Body::Tree { tree, .. } => {
                 self.descent.start(reader, tree);
-                self.count_below(reader, (0, 0))
+                self.count_below(reader, (0, 0), paths)
             }
         }
     }
 
-    fn count_below<S: Store>(&mut self, reader: &Reader<S>, at: (usize, usize)) -> Result<u64> {
+    fn count_below<S: Store>(&mut self, reader: &Reader<S>, at: (usize, usize), paths: usize) -> Result<u64> {
         reader.store.breathe()?;
         let query = self.query;
         let Some(link) = self.descent.take(reader, at)? else { return Ok(0) };
@@ -91,10 +92,11 @@ impl Counter<'_> {
                 None => undecided.push((step, u64::from(verdict.live))),
             }
         }
-        let stride = undecided.len().div_ceil(self.most_children).max(1);
+        let stride = undecided.len().div_ceil(paths).max(1);
+        let paths_each = if paths == usize::MAX { paths } else { paths / undecided.len().div_ceil(stride).max(1) };
         let (mut found, mut searched) = (0u64, 0);
         for (step, live) in undecided.iter().skip(stride / 2).step_by(stride) {
-            found = found.saturating_add(self.count_below(reader, (level, *step))?);
+            found = found.saturating_add(self.count_below(reader, (level, *step), paths_each)?);
             searched += live;
         }
         self.descent.open = level;
