@@ -1,0 +1,5 @@
+//! Damaged pages give errors, and never a panic, an endless loop or a huge allocation.
+
+mod detected;
+mod disguised;
+mod specimen;

@@ -1,0 +1,66 @@
+//! Runs stay few, and the file stays small.
+
+use qheap_tree::Settings;
+
+use crate::support::random::{Generator, Spread};
+use crate::support::shapes::{BOXES, POINTS};
+use crate::support::table::{ROOMY, Table};
+
+/// The most runs seen while rows arrive one by one.
+fn most_runs(rows: usize, merges_backlog: bool) -> usize {
+    let settings = Settings { foreground_rows: 600, ..ROOMY };
+    let (mut table, mut most) = (Table::new(Generator::new(POINTS, Spread::Ascending, 1), settings), 0);
+    for _ in 0..rows / 250 {
+        table.insert(250);
+        while merges_backlog && table.backend.index().merge_backlog(settings).unwrap() {}
+        most = most.max(table.backend.index().runs().unwrap());
+    }
+    table.check(4);
+    most
+}
+
+#[test]
+fn runs_are_logarithmic_with_a_merger() {
+    let most = most_runs(130_000, true);
+    assert!(most <= (130_000usize / 250).ilog2() as usize + 3, "{most} runs");
+}
+
+#[test]
+fn runs_are_logarithmic_without_a_merger() {
+    // Inserts leave twenty runs to a merger before they take on larger merges themselves.
+    let most = most_runs(250_000, false);
+    assert!(most <= 20 + (250_000usize / 250).ilog2() as usize + 3, "{most} runs");
+}
+
+#[test]
+fn ten_rewrites_leave_the_file_at_most_three_times_its_size() {
+    for (rows, merges_backlog) in [(20_000, true), (20_000, false), (4000, false)] {
+        let mut table = Table::new(Generator::new(BOXES, Spread::Tiny, 2).without_tags(), ROOMY);
+        table.load(rows);
+        let fresh = table.blocks();
+        for _ in 0..10 {
+            let newest_old = table.rows.get(rows - 1).address();
+            for _ in 0..10 {
+                table.insert(rows / 10);
+                while merges_backlog && table.backend.index().merge_backlog(ROOMY).unwrap() {}
+            }
+            table.remove(|address| address <= newest_old);
+            table.backend.index().tidy(ROOMY).unwrap();
+            table.pack_and_cut();
+            assert!(table.blocks() <= 3 * fresh, "{} blocks, and {fresh} when fresh", table.blocks());
+        }
+        table.check(8);
+    }
+}
+
+#[test]
+fn an_emptied_index_gives_its_blocks_back() {
+    let mut table = Table::new(Generator::new(BOXES, Spread::Scattered, 3), ROOMY);
+    table.insert(20_000);
+    table.remove(|_| true);
+    table.backend.index().tidy(ROOMY).unwrap();
+    table.pack_and_cut();
+    assert!(table.blocks() <= 18, "{} blocks", table.blocks());
+    table.insert(10);
+    table.check(8);
+}

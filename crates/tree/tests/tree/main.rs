@@ -1,0 +1,10 @@
+//! The tree in memory, through its public API: answers against brute force, and pages against their bounds.
+
+mod damage;
+mod failures;
+mod growth;
+mod interleaving;
+mod model;
+mod pairs;
+mod support;
+mod threads;
