@@ -20,10 +20,14 @@ fn gap(span: Span, value: f64) -> f64 {
 }
 
 /// How far past its ends the caller may take an edge to reach, if its distances have any slack at all. PostgreSQL's
-/// overshoot by the rounding of the edge's length, and without limit if that is infinite.
+/// overshoot by the rounding of the edge's length, and without limit if that is infinite or NaN.
 #[inline]
 fn overshoot(span: Span, slack: f64) -> f64 {
-    if slack > 0.0 { 1e-15 * (float::decode(span.min).abs() + float::decode(span.max).abs()) } else { 0.0 }
+    if slack > 0.0 {
+        (1e-15 * (float::decode(span.min).abs() + float::decode(span.max).abs())).min(f64::INFINITY)
+    } else {
+        0.0
+    }
 }
 
 #[inline]
