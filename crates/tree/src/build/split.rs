@@ -249,10 +249,10 @@ impl Set<'_> {
         let others_vary =
             (0..self.plan.lanes.axes).any(|axis| !(x_axis..x_axis + 2).contains(&axis) && shape.spread(axis) > 0.0);
         let side = |ranks: &[u32], axis| f64::from(length(ranks, axis)) / RANK_RANGE as f64;
-        let covered: f64 = self.sample.iter().map(|(_, ranks)| side(ranks, x_axis) * side(ranks, x_axis + 1)).sum();
+        let areas = self.sample.iter().map(|(_, ranks)| side(ranks, x_axis) * side(ranks, x_axis + 1));
         let room: f64 = [x_axis, x_axis + 1].map(|axis| shape.spread(axis) + shape.longest(axis)).iter().product();
-        let sampled = self.sample.rows.len();
-        if others_vary || covered * self.tiles() as f64 <= 0.5 * room * sampled as f64 {
+        let (sampled, deep_area) = (self.sample.rows.len(), 0.5 * room / self.tiles() as f64);
+        if others_vary || areas.clone().sum::<f64>() <= deep_area * sampled as f64 {
             return None;
         }
         let lines = [true, false].map(|horizontal| {
@@ -261,9 +261,12 @@ impl Set<'_> {
             (if float::decode(at).is_finite() { self.sample.count_zeros(Measure::Avoids(line)) } else { 0 }, line)
         });
         let (crossing, line) = lines.into_iter().max_by_key(|(crossing, _)| *crossing)?;
+        // A line may cut all of a few long segments and still seem good, so they must be set apart first.
+        let long = areas.filter(|area| *area > deep_area).count();
         // A query visits every bundle that it lies in, so a line that leaves many rows behind is the second choice.
         let [y, x] = lines.map(|(_, line)| float::decode(line.at));
-        if 16 * crossing < 15 * sampled
+        if 4 * long >= sampled
+            && 16 * crossing < 15 * sampled
             && let Some((divider, share)) = divider::find(&self.sample.rows, x_axis, Point { x, y })
         {
             // Rows on the wrong side would widen many tiles of a large set. In a small one, full tiles matter more.
