@@ -1,5 +1,6 @@
 //! The tree in memory, through its public API: answers against brute force, and pages against their bounds.
 
+mod bounds;
 mod damage;
 mod failures;
 mod growth;

@@ -1,0 +1,111 @@
+//! Rows and probes, and the measuring of one against the other.
+
+use std::slice::from_ref;
+
+use qheap_tree::model::{Axis, Key, Query, Rows, Schema, Target};
+use qheap_tree::{Collector, Nearest, Settings};
+
+use crate::support::answers::{distance, scan};
+use crate::support::shapes::{address, point, schema, segment_window};
+use crate::support::store::Backend;
+
+const BASE_PAGES: f64 = 80.0;
+const PAGES_A_ROW: f64 = 6.0;
+pub const AMPLE_MEMORY: usize = 4 << 30;
+pub const SPILLING_MEMORY: usize = 64 << 20;
+const ROWS_IN_SPILLING_MEMORY: usize = 600_000;
+
+struct Probe {
+    query: Query,
+    /// If there is one, only the nearest row is wanted.
+    target: Option<Target>,
+}
+
+pub struct Workload {
+    schema: Schema,
+    pub rows: Rows,
+    probes: Vec<Probe>,
+    /// The most boxes that share a point.
+    pub largest_crowd: usize,
+}
+
+impl Workload {
+    pub fn new(axes: &[Axis], rows: usize, mut key_of_row: impl FnMut(usize) -> Key) -> Workload {
+        let mut workload =
+            Workload { schema: schema(axes), rows: Rows::new(axes.len()), probes: Vec::new(), largest_crowd: 0 };
+        for row in 0..rows {
+            let key = key_of_row(row);
+            workload.rows.push_parts(&key.coordinates, key.tags, address(row));
+        }
+        workload
+    }
+
+    pub fn probe(&mut self, query: Query) {
+        self.probes.push(Probe { query, target: None });
+    }
+
+    pub fn probe_nearest(&mut self, query: Query, target: Target) {
+        self.probes.push(Probe { query, target: Some(target) });
+    }
+
+    /// The first segment above a point, and the first below.
+    pub fn shoot_rays(&mut self, [x, y]: [f64; 2]) {
+        for end in [f64::INFINITY, f64::NEG_INFINITY] {
+            self.probe_nearest(segment_window([x, y], [x, end]), Target::Vertical { axis: 0, point: point([x, y]) });
+        }
+    }
+
+    pub fn build(&self, memory: usize) -> Backend {
+        let (backend, mut key) = (Backend::create(&self.schema), Key::default());
+        let mut collector = Collector::new(&self.schema, memory);
+        for row in self.rows.iter() {
+            row.copy_to(&mut key);
+            collector.push(&backend, &key, row.address()).unwrap();
+        }
+        backend.index().load(collector, Settings { memory, pairs: false, foreground_rows: 0 }).unwrap();
+        assert_eq!(backend.temps_made() > 0, memory == SPILLING_MEMORY);
+        backend
+    }
+
+    /// Returns how many rows the probe found.
+    fn run(&self, backend: &Backend, probe: &Probe, compare: bool) -> usize {
+        let (queries, passing) = (from_ref(&probe.query), self.rows.iter().filter(|row| probe.query.accepts(*row)));
+        let Some(target) = probe.target else {
+            let found = scan(backend, queries).unwrap();
+            assert!(!compare || passing.map(|row| row.address()).eq(found.iter().copied()));
+            return found.len();
+        };
+        let mut nearest = Nearest::new(self.rows.axes());
+        nearest.start(backend.index(), queries, target).unwrap();
+        let first = nearest.next(backend.index(), queries, |row| distance(target, row)).unwrap().map(|(_, at)| at);
+        assert!(!compare || first == passing.map(|row| distance(target, row)).min());
+        usize::from(first.is_some())
+    }
+
+    pub fn assert_bounded(&self, name: &str, factor: f64) {
+        const COMPARED: usize = 3;
+        let [in_memory, spilled] = [AMPLE_MEMORY, SPILLING_MEMORY].map(|memory| {
+            let backend = self.build(memory);
+            let (mut total, mut worst) = (0, (0.0, 0, 0, 0));
+            for (at, probe) in self.probes.iter().enumerate() {
+                let compare = at % (self.probes.len() / COMPARED + 1) == 0;
+                let (rows, pages) = backend.counting(|| self.run(&backend, probe, compare));
+                let share = pages as f64 / (factor * (BASE_PAGES + PAGES_A_ROW * rows as f64));
+                total += pages;
+                if share > worst.0 {
+                    worst = (share, pages, rows, at);
+                }
+            }
+            let ((share, pages, rows, at), mean) = (worst, total as f64 / self.probes.len() as f64);
+            let (megabytes, blocks) = (memory >> 20, backend.index().tally().unwrap().used_pages);
+            println!(
+                "{name} in {megabytes} MB: {blocks} blocks, mean {mean:.1}; probe {at}: {pages} pages, {rows} rows"
+            );
+            (share, mean)
+        });
+        assert!(in_memory.0 <= 1.0 && spilled.0 <= 1.0, "a probe is over the bound");
+        // A crowd that does not fit in memory is built in parts, each with its own guide, and a probe visits several.
+        let is_parted = self.largest_crowd > ROWS_IN_SPILLING_MEMORY;
+        assert!(is_parted || spilled.1 <= 1.5 * in_memory.1, "spilling costs too many pages");
+    }
+}
