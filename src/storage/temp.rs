@@ -39,8 +39,16 @@ impl Temp for TempFile {
         ensure(unsafe { pg_sys::BufFileRead(self.0, bytes.as_mut_ptr().cast(), bytes.len()) } == bytes.len())
     }
 
-    fn close(self) {
-        // SAFETY: the file is open, and `self` is consumed.
-        unsafe { pg_sys::BufFileClose(self.0) }
+    fn close(self) {}
+}
+
+/// Work can end early with no SQL error, as when a merge gives way or a check meets a reused block.
+impl Drop for TempFile {
+    fn drop(&mut self) {
+        // After an SQL error, the abort closes it.
+        if !std::thread::panicking() {
+            // SAFETY: the file is open, since it is never kept beyond the call that made it.
+            unsafe { pg_sys::BufFileClose(self.0) }
+        }
     }
 }
