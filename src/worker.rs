@@ -4,10 +4,11 @@
 //! wants its index or its database, since the merge can always be done again.
 
 use std::cell::Cell;
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, CString, c_char};
 use std::time::{Duration, Instant};
 
 use pgrx::pg_sys::{self, Datum, Oid};
+use qheap_tree::store::{Slot, Store};
 use qheap_tree::{Error, Result};
 
 use crate::am;
@@ -20,7 +21,7 @@ const NAP: Duration = Duration::from_millis(100);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Task {
     Merge,
-    /// Finish the work of a VACUUM that could not cut the file itself.
+    /// Finish the work of a VACUUM that found the index in use, and so could not cut its file.
     Truncate,
 }
 
@@ -55,14 +56,36 @@ pub fn request(index: Relation, task: Task) {
 #[pgrx::pg_guard]
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn qheap_worker_main(argument: Datum) {
+    /// Each ends its transaction, because even a failed try for an exclusive lock takes a transaction id, which would
+    /// hold back every VACUUM.
+    const MOST_TRUNCATION_TRIES: u32 = 10;
     let oid = Oid::from(argument.value() as u32);
     compat::handle_sigterm_like_a_backend();
-    // SAFETY: this is the start of a worker that `request` described. The index is locked before it is opened, and
-    // used only once it is known to be ours, since it may have been dropped and its number reused.
-    unsafe {
+    // SAFETY: this is the start of a worker that `request` described.
+    let task = unsafe {
         pg_sys::BackgroundWorkerUnblockSignals();
         let [database, task] = (*pg_sys::MyBgworkerEntry).bgw_extra.as_ptr().cast::<[u32; 2]>().read_unaligned();
         pg_sys::BackgroundWorkerInitializeConnectionByOid(database.into(), pg_sys::InvalidOid, 0);
+        task
+    };
+    ignore_session_settings();
+    if task == Task::Merge as u32 {
+        in_transaction(oid, "merging", merge);
+        return;
+    }
+    for _ in 0..MOST_TRUNCATION_TRIES {
+        if in_transaction(oid, "truncating", truncate_when_alone) != Some(Truncation::Overtaken) {
+            break;
+        }
+    }
+}
+
+/// Returns nothing if the index is gone, or if the work gave way.
+fn in_transaction<T>(oid: Oid, activity: &str, work: fn(&OpenIndex) -> Result<T>) -> Option<T> {
+    let mut outcome = None;
+    // SAFETY: the index is locked before it is opened, and used only once it is known to be ours, since it may have
+    // been dropped and its number reused.
+    unsafe {
         pg_sys::SetCurrentStatementStartTimestamp();
         pg_sys::StartTransactionCommand();
         let is_locked = pg_sys::ConditionalLockRelationOid(oid, pg_sys::RowExclusiveLock as i32);
@@ -72,18 +95,35 @@ pub extern "C-unwind" fn qheap_worker_main(argument: Datum) {
             let relation = Relation::new(opened);
             if am::is_ours(relation) {
                 let index = OpenIndex::new(opened).at_pace(Pace::Yielding(Box::new(watch_for_waiters(oid))));
+                // This reads the catalog now, which the first temporary file would otherwise do.
+                pg_sys::PrepareTempTablespaces();
                 // A snapshot would hold back VACUUM and concurrent index builds, and a merge needs none.
                 pg_sys::InvalidateCatalogSnapshot();
-                let activity = std::ffi::CString::new(format!("merging index {}", relation.name())).unwrap_or_default();
+                let activity = CString::new(format!("{activity} index {}", relation.name())).unwrap_or_default();
                 pg_sys::pgstat_report_activity(pg_sys::BackendState::STATE_RUNNING, activity.as_ptr());
-                match if task == Task::Truncate as u32 { truncate(&index) } else { merge(&index) } {
-                    Ok(()) | Err(Error::Stopped) => {}
+                match work(&index) {
+                    Ok(value) => outcome = Some(value),
+                    Err(Error::Stopped) => {}
                     Err(error) => storage::raise(relation, error),
                 }
             }
             relation.close();
         }
         pg_sys::CommitTransactionCommand();
+    }
+    outcome
+}
+
+/// As autovacuum does. A limit meant for users' transactions would end every attempt at a long merge.
+fn ignore_session_settings() {
+    for name in [c"lock_timeout", c"transaction_timeout", c"zero_damaged_pages"] {
+        // SAFETY: both copy what they keep. A setting that this version lacks has no value.
+        unsafe {
+            if !pg_sys::GetConfigOption(name.as_ptr(), true, false).is_null() {
+                let (context, source) = (pg_sys::GucContext::PGC_SUSET, pg_sys::GucSource::PGC_S_OVERRIDE);
+                pg_sys::SetConfigOption(name.as_ptr(), c"0".as_ptr(), context, source);
+            }
+        }
     }
 }
 
@@ -111,15 +151,30 @@ fn is_quiet(index: &OpenIndex) -> Result<bool> {
     Ok(index.try_with(|tree| tree.revision())? == revision)
 }
 
-fn truncate(index: &OpenIndex) -> Result<()> {
+#[derive(PartialEq)]
+enum Truncation {
+    Done,
+    /// Someone opened the index just before the try.
+    Overtaken,
+}
+
+fn truncate_when_alone(index: &OpenIndex) -> Result<Truncation> {
+    /// How long it waits for a moment alone with the index.
     const MOST_NAPS: u32 = 50;
+    /// Two of these workers would each keep the other from being alone. No job uses this slot.
+    const TRUNCATION: Slot = Slot::MAX;
+    if !index.pages.try_lock(TRUNCATION) {
+        return Err(Error::Stopped);
+    }
+    // SAFETY: set at start-up.
+    let own_pid = unsafe { pg_sys::MyProcPid };
     for _ in 0..MOST_NAPS {
-        if am::try_truncate(index) {
-            break;
+        if !any_lock(|lock| is_on_relation(lock, index.relation().rd_id) && lock.pid != own_pid) {
+            return Ok(if am::try_truncate(index) { Truncation::Done } else { Truncation::Overtaken });
         }
         nap(index)?;
     }
-    Ok(())
+    Err(Error::Stopped)
 }
 
 fn nap(index: &OpenIndex) -> Result<()> {
@@ -129,41 +184,50 @@ fn nap(index: &OpenIndex) -> Result<()> {
         pg_sys::ResetLatch(pg_sys::MyLatch);
         pg_sys::WaitLatch(pg_sys::MyLatch, events as i32, NAP.as_millis() as _, pg_sys::PG_WAIT_EXTENSION);
     }
-    qheap_tree::store::Store::breathe(&index.pages)
+    index.pages.breathe()
 }
 
 /// Fails once someone waits for the index, or locks the database in order to drop, move or copy it.
 fn watch_for_waiters(index: Oid) -> impl Fn() -> Result<()> {
-    let (checked, scratch) = (Cell::new(Instant::now()), memory::Context::new(c"qheap_gist locks"));
+    let checked = Cell::new(Instant::now());
     move || {
         if checked.get().elapsed() < NAP {
             return Ok(());
         }
         checked.set(Instant::now());
-        // SAFETY: the copy of the lock table lives in `scratch`, which is reset after its last use.
-        let is_wanted = unsafe {
-            let locks = &*scratch.run(|| pg_sys::GetLockStatusData());
-            let is_wanted =
-                memory::slice(locks.locks, locks.nelements).iter().any(|lock| stands_in_the_way(lock, index));
-            scratch.reset();
-            is_wanted
-        };
-        if is_wanted { Err(Error::Stopped) } else { Ok(()) }
+        if any_lock(|lock| wants_index(lock, index) || wants_database(lock)) { Err(Error::Stopped) } else { Ok(()) }
     }
 }
 
-fn stands_in_the_way(lock: &pg_sys::LockInstanceData, index: Oid) -> bool {
-    const STRONG: u32 = pg_sys::ShareLock;
-    // SAFETY: set when the worker connected.
-    let (tag, database) = (lock.locktag, unsafe { pg_sys::MyDatabaseId }.to_u32());
-    match u32::from(tag.locktag_type) {
-        pg_sys::LockTagType::LOCKTAG_RELATION => {
-            (tag.locktag_field1, tag.locktag_field2) == (database, index.to_u32()) && lock.waitLockMode >= STRONG as i32
-        }
-        pg_sys::LockTagType::LOCKTAG_OBJECT => {
-            (tag.locktag_field2, tag.locktag_field3) == (pg_sys::DatabaseRelationId.to_u32(), database)
-                && lock.holdMask >> STRONG != 0
-        }
-        _ => false,
+fn any_lock(matches: impl Fn(&pg_sys::LockInstanceData) -> bool) -> bool {
+    let scratch = memory::Context::new(c"qheap_gist locks");
+    // SAFETY: the copy of the lock table lives in `scratch`, which is deleted after its last use.
+    unsafe {
+        let locks = &*scratch.run(|| pg_sys::GetLockStatusData());
+        let is_found = memory::slice(locks.locks, locks.nelements).iter().any(matches);
+        scratch.delete();
+        is_found
     }
+}
+
+fn own_database() -> u32 {
+    // SAFETY: set when the worker connected.
+    unsafe { pg_sys::MyDatabaseId }.to_u32()
+}
+
+fn is_on_relation(lock: &pg_sys::LockInstanceData, relation: Oid) -> bool {
+    let tag = lock.locktag;
+    u32::from(tag.locktag_type) == pg_sys::LockTagType::LOCKTAG_RELATION
+        && (tag.locktag_field1, tag.locktag_field2) == (own_database(), relation.to_u32())
+}
+
+fn wants_index(lock: &pg_sys::LockInstanceData, index: Oid) -> bool {
+    is_on_relation(lock, index) && lock.waitLockMode >= pg_sys::ShareLock as i32
+}
+
+fn wants_database(lock: &pg_sys::LockInstanceData) -> bool {
+    let tag = lock.locktag;
+    u32::from(tag.locktag_type) == pg_sys::LockTagType::LOCKTAG_OBJECT
+        && (tag.locktag_field2, tag.locktag_field3) == (pg_sys::DatabaseRelationId.to_u32(), own_database())
+        && lock.holdMask >> pg_sys::ShareLock != 0
 }

@@ -7,11 +7,12 @@ mod insert;
 mod ordered;
 mod scan;
 mod several_orders;
+mod truncate;
 mod vacuum;
 
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, Oid};
-pub use vacuum::try_truncate;
+pub use truncate::try_truncate;
 
 use crate::columns;
 use crate::host::call::export;

@@ -5,11 +5,11 @@ use std::ffi::c_void;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, IndexBulkDeleteResult, ffi::pg_guard_ffi_boundary};
 
+use super::truncate::truncate_at_commit;
 use crate::host::memory;
 use crate::host::relation::pointer_to;
 use crate::host::settings::Options;
 use crate::storage::{OpenIndex, Pace};
-use crate::worker::{self, Task};
 
 #[pg_guard]
 pub unsafe extern "C-unwind" fn bulk_delete(
@@ -47,34 +47,11 @@ pub unsafe extern "C-unwind" fn clean_up(
     };
     index.with(|tree| tree.tidy(index.settings()));
     if Options::of(index.relation()).vacuum_truncate && index.with(|tree| tree.pack()) {
-        // The lock is logged under a transaction id, which cannot be taken during a parallel VACUUM.
-        // SAFETY: it reads the transaction's state.
-        if unsafe { pg_sys::IsInParallelMode() } {
-            worker::request(index.relation(), Task::Truncate);
-        } else {
-            try_truncate(&index);
-        }
+        truncate_at_commit(index.relation());
     }
     let tally = index.with(|tree| tree.tally());
     (result.num_pages, result.num_index_tuples) = (index.relation().blocks(), tally.live_rows as f64);
     result.pages_free = result.num_pages.saturating_sub(tally.used_pages);
     result.pages_deleted = result.pages_free;
     result
-}
-
-/// Cuts the free blocks off the end of the file, unless someone else has the index open. It waits for nobody.
-pub fn try_truncate(index: &OpenIndex) -> bool {
-    let (relation, mode) = (index.relation(), pg_sys::AccessExclusiveLock as i32);
-    // SAFETY: the index is open, and with this lock no scan or insert anywhere still refers to a free block.
-    unsafe {
-        if !pg_sys::ConditionalLockRelation(relation.as_ptr(), mode) {
-            return false;
-        }
-        let in_use = index.with(|tree| tree.blocks_in_use());
-        if in_use < relation.blocks() {
-            pg_sys::RelationTruncate(relation.as_ptr(), in_use);
-        }
-        pg_sys::UnlockRelation(relation.as_ptr(), mode);
-    }
-    true
 }

@@ -13,6 +13,13 @@ static FAIL_AT: GucSetting<Option<CString>> = GucSetting::<Option<CString>>::new
 /// The advisory lock that the `wait` action takes in shared mode.
 const GATE: i64 = 4242;
 
+const SIGINT: i32 = 2;
+const SIGKILL: i32 = 9;
+
+unsafe extern "C" {
+    safe fn raise(signal: i32) -> i32;
+}
+
 thread_local! {
     /// The setting that is being counted for, and how often its step was reached.
     static REACHED: RefCell<(String, u32)> = const { RefCell::new((String::new(), 0)) };
@@ -52,6 +59,9 @@ pub fn reached(step: &str) {
             ereport!(ERROR, PgSqlErrorCode::ERRCODE_DISK_FULL, format!("disk full at {step}"));
         }
         Some("wait") => wait(),
+        // Neither looks for interrupts, so it is the work itself that must notice them.
+        Some("cancel") => _ = raise(SIGINT),
+        Some("slow") => std::thread::sleep(std::time::Duration::from_millis(200)),
         _ => {
             ereport!(ERROR, PgSqlErrorCode::ERRCODE_RAISE_EXCEPTION, format!("failure at {step}"));
         }
@@ -60,10 +70,6 @@ pub fn reached(step: &str) {
 
 /// Flushes the log first, so that recovery replays everything up to this very step.
 fn crash(step: &str) {
-    const SIGKILL: i32 = 9;
-    unsafe extern "C" {
-        safe fn raise(signal: i32) -> i32;
-    }
     pgrx::log!("crash at {step}");
     // SAFETY: the position is that of a record which this process has written, or zero.
     unsafe { pg_sys::XLogFlush(pg_sys::XactLastRecEnd) };

@@ -28,8 +28,15 @@ pub fn register() {
 }
 
 pub fn maintenance_memory() -> usize {
-    // SAFETY: a setting, read on the backend's thread.
-    unsafe { pg_sys::maintenance_work_mem as usize * 1024 }
+    unsafe extern "C" {
+        static mut autovacuum_work_mem: i32;
+    }
+    // SAFETY: settings, read on the backend's thread.
+    let kilobytes = unsafe {
+        let is_autovacuum = pg_sys::MyBackendType == pg_sys::BackendType::B_AUTOVAC_WORKER;
+        if is_autovacuum && autovacuum_work_mem > 0 { autovacuum_work_mem } else { pg_sys::maintenance_work_mem }
+    };
+    kilobytes as usize * 1024
 }
 
 pub fn work_memory() -> usize {

@@ -15,7 +15,7 @@ use qheap_tree::store::Store;
 use qheap_tree::{Error, Index, Settings};
 use state::State;
 pub use state::{forget, register};
-pub use wal::write_init_fork;
+pub use wal::{flush_metapage_log, write_init_fork};
 
 use crate::columns::Columns;
 use crate::host::compat;

@@ -67,6 +67,22 @@ pub fn write_init_fork(index: Relation, metapage: &[u8]) {
     }
 }
 
+/// Makes the metapage's last change durable. Older minor releases of PostgreSQL cut an index's file without
+/// flushing the log, and a crash could then bring back a metapage that names the lost blocks.
+pub fn flush_metapage_log(index: Relation) {
+    if !index.needs_wal() {
+        return;
+    }
+    // SAFETY: the index is open, and the buffer is pinned and locked while its position is read.
+    unsafe {
+        let buffer = pg_sys::ReadBuffer(index.as_ptr(), 0);
+        pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
+        let position = pg_sys::BufferGetLSNAtomic(buffer);
+        pg_sys::UnlockReleaseBuffer(buffer);
+        pg_sys::XLogFlush(position);
+    }
+}
+
 pub struct ExclusiveBuffer {
     buffer: Buffer,
     is_logged: bool,

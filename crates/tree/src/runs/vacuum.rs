@@ -55,6 +55,10 @@ impl<S: Store> Index<'_, S> {
 
     /// Frees what failed jobs held, rebuilds runs with many dead rows, and merges what has piled up.
     pub fn tidy(self, settings: Settings) -> Result<()> {
+        // A merge that is dropping dead rows does this work for us, but the file cannot be packed until it ends.
+        let directory = self.directory()?;
+        let with_dead_rows = directory.runs.iter().filter(|run| run.dead > 0);
+        with_dead_rows.filter_map(|run| directory.claimant(run)).try_for_each(|slot| self.await_job(slot))?;
         // As many rounds as there are runs, so that inserts cannot keep it going.
         for _ in 0..=self.directory()?.runs.len() {
             if !self.in_slot(MAINTENANCE, || self.merge_due(MAINTENANCE, Policy::QUIET, settings))? {
