@@ -46,15 +46,23 @@ impl Cluster {
 
     /// A running server of the test's own. Each setting is a line of postgresql.conf.
     pub fn private(settings: &[&str]) -> Self {
-        Self::private_on(Installation::under_test(), settings)
+        // A copy takes a fraction of the time of initdb.
+        static TEMPLATE: LazyLock<Cluster> = LazyLock::new(|| Cluster::initialised(Installation::under_test()));
+        let cluster = Self::without_data(Installation::under_test());
+        output_of(Command::new("cp").arg("-a").arg(TEMPLATE.data_dir()).arg(cluster.data_dir()));
+        cluster.first_start(settings)
     }
 
     pub fn private_on(installation: Installation, settings: &[&str]) -> Self {
+        Self::initialised(installation).first_start(settings)
+    }
+
+    fn initialised(installation: Installation) -> Self {
         let cluster = Self::without_data(installation);
         let options = ["-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync"];
         output_of(cluster.server_command("initdb").args(options));
         cluster.configure(&[SETTINGS]);
-        cluster.first_start(settings)
+        cluster
     }
 
     /// A running streaming replica, made from a base backup. It inherits this server's settings.
