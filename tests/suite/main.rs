@@ -11,3 +11,4 @@ mod real_data;
 mod shards;
 mod shipping;
 mod symbols;
+mod trust;

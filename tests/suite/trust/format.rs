@@ -1,0 +1,165 @@
+//! Index files written by format version 1, which every later release must read.
+//!
+//! The tables are made anew, row for row and address for address, and the files put in place of their indexes.
+//! `make check FILTER=write_the_fixtures ARGS=--ignored` writes the files of a new format version.
+
+use std::fs;
+use std::path::PathBuf;
+
+use qheap_tests::{Cluster, Db, repository};
+
+use super::damage::{BLOCK_SIZE, PASS_EDITED_PAGES, file_of};
+use super::points::NO_WORKERS;
+
+const FORMAT_VERSION: i32 = 1;
+
+/// Changing any field but the last two makes the file useless.
+struct Fixture {
+    name: &'static str,
+    /// The columns of row `i`. `draw(i, n)` is its nth random number below 65,521.
+    row: &'static str,
+    index: &'static str,
+    rows: u32,
+    /// Columns of `qheap_stats` that must not be zero.
+    has: &'static str,
+    conditions: &'static [&'static str],
+}
+
+const FIXTURES: [Fixture; 5] = [
+    Fixture {
+        name: "points",
+        row: "point(draw(i, 1), draw(i, 2)) p",
+        index: "(p)",
+        rows: 27_000,
+        has: "list_pages, catalog_pages",
+        conditions: &["p <@ box '(1000,1000),(9000,9000)'", "p <@ box '(30000,0),(30020,70000)'", "p << point(99, 0)"],
+    },
+    Fixture {
+        name: "segments",
+        row: "lseg(point(draw(i, 1) % 999, 9 * i + draw(i, 1) % 999), point(60000, 9 * i + 60000)) seg",
+        index: "(seg)",
+        rows: 7000,
+        has: "node_pages",
+        conditions: &["seg && vline(30000, 40000, 40200)", "seg && lseg '(500,0),(900,40000)'"],
+    },
+    Fixture {
+        name: "boxes",
+        row: "box(point(-draw(i, 1), -draw(i, 2)), point(draw(i, 3), draw(i, 4))) b",
+        index: "(b) WITH (pairs = on)",
+        rows: 11_500,
+        has: "guide_pages, contact_pages",
+        conditions: &["b @> point(60000, -60000)", "b && box '(-70000,62000),(-62000,70000)'"],
+    },
+    Fixture {
+        name: "keyed_ranges",
+        row: "'key ' || i % 50 AS key, CASE WHEN i % 97 > 0 THEN int8range(draw(i, 1), draw(i, 1) + i % 900) END span",
+        index: "(key, span)",
+        rows: 7000,
+        has: "node_pages",
+        conditions: &["key = 'key 7'", "key = 'key 8' AND span && '[0,30000)'", "span @> 500::int8", "span IS NULL"],
+    },
+    Fixture {
+        name: "numerics",
+        row: "(draw(i, 1) - 30000) / 7.0 * 10::numeric ^ (i % 9 - 4) n",
+        index: "(n)",
+        rows: 7000,
+        has: "node_pages",
+        conditions: &["n BETWEEN -1.5 AND 20", "n > 1e6", "n < -0.001"],
+    },
+];
+
+impl Fixture {
+    fn path(&self) -> PathBuf {
+        repository().join(format!("tests/fixtures/format-{FORMAT_VERSION}/{}.index", self.name))
+    }
+
+    fn index_name(&self) -> String {
+        format!("{}_ix", self.name)
+    }
+
+    fn rows_between(&self, first: u32, last: u32) -> String {
+        format!("SELECT i, {} FROM generate_series({first}, {last}) i", self.row)
+    }
+
+    /// Leaves a large run, a small one and a buffer, all with dead rows.
+    fn create(&self, db: &mut Db) {
+        let (name, rows) = (self.name, self.rows);
+        db.run(&format!("CREATE TABLE {name} AS {} WITH NO DATA", self.rows_between(1, 0)));
+        db.run(&format!("INSERT INTO {name} {}", self.rows_between(1, rows)));
+        db.run(&format!("CREATE INDEX {} ON {name} USING qheap_gist {}", self.index_name(), self.index));
+        db.run(&format!("INSERT INTO {name} {}", self.rows_between(rows + 1, rows + 700)));
+        db.run(&format!("DELETE FROM {name} WHERE i % 23 = 0"));
+        db.run(&format!("VACUUM {name}"));
+    }
+
+    fn assert_answers(&self, db: &mut Db) {
+        db.run(&format!("SELECT qheap_verify('{}', true)", self.index_name()));
+        for condition in self.conditions {
+            let query = format!("SELECT i FROM {} WHERE {condition}", self.name);
+            assert!(db.assert_matches_table_scan(&self.index_name(), &query) > 0, "{query}");
+        }
+    }
+
+    fn assert_has_every_part(&self, db: &mut Db) {
+        let stats = format!("qheap_stats('{}') stats", self.index_name());
+        let has_all = format!("least(runs - 1, buffered_rows, dead_rows, {}) > 0", self.has);
+        let found = db.rows(&format!("SELECT {has_all}, to_json(stats) FROM {stats}")).concat();
+        assert!(found.starts_with('t'), "{}: {found}", self.name);
+    }
+}
+
+/// Returns the files of the indexes, with the server stopped.
+fn create_all() -> (Cluster, Db, [PathBuf; 5]) {
+    let cluster = Cluster::private(&PASS_EDITED_PAGES);
+    let mut db = cluster.database();
+    db.run(NO_WORKERS);
+    db.run(
+        "CREATE FUNCTION draw(i int4, n int4) RETURNS int4 IMMUTABLE
+         RETURN ('x' || left(md5(i || ' ' || n), 7))::bit(28)::int4 % 65521",
+    );
+    FIXTURES.iter().for_each(|fixture| fixture.create(&mut db));
+    let files = FIXTURES.each_ref().map(|fixture| file_of(&cluster, &mut db, &fixture.index_name()));
+    cluster.stop();
+    (cluster, db, files)
+}
+
+#[test]
+fn files_of_this_format_are_read_and_extended() {
+    let (cluster, mut db, files) = create_all();
+    for (fixture, file) in FIXTURES.iter().zip(files) {
+        fs::write(file, fs::read(fixture.path()).expect("read the fixture")).expect("replace the index");
+    }
+    cluster.start();
+    db.reconnect();
+    let window = "box '(64000,63000),(70000,70000)'";
+    let pairs = format!("SELECT count(*) FROM qheap_pairs(NULL::boxes, 'boxes_ix', {window})");
+    let boxes: i64 = db.value(&format!("SELECT count(*) FROM boxes WHERE b && {window}"));
+    assert_eq!((boxes > 1, db.value::<i64>(&pairs)), (true, boxes * (boxes - 1) / 2));
+    for fixture in &FIXTURES {
+        fixture.assert_has_every_part(&mut db);
+        fixture.assert_answers(&mut db);
+        db.run(&format!("INSERT INTO {} {}", fixture.name, fixture.rows_between(1, 1000)));
+        fixture.assert_answers(&mut db);
+        db.run(&format!("SELECT qheap_compact('{}')", fixture.index_name()));
+        fixture.assert_answers(&mut db);
+    }
+}
+
+#[test]
+#[ignore = "overwrites tests/fixtures"]
+fn write_the_fixtures() {
+    /// A log position and a checksum, which belong to one cluster.
+    const CLUSTER_BYTES: usize = 10;
+    let (cluster, mut db, files) = create_all();
+    let contents = files.map(|file| fs::read(file).expect("read the index"));
+    cluster.start();
+    db.reconnect();
+    for (fixture, mut bytes) in FIXTURES.iter().zip(contents) {
+        let version = format!("SELECT format_version FROM qheap_stats('{}')", fixture.index_name());
+        assert_eq!(db.value::<i32>(&version), FORMAT_VERSION);
+        fixture.assert_has_every_part(&mut db);
+        bytes.chunks_mut(BLOCK_SIZE).for_each(|page| page[..CLUSTER_BYTES].fill(0));
+        fs::create_dir_all(fixture.path().parent().expect("a folder")).expect("create the folder");
+        fs::write(fixture.path(), bytes).expect("write the fixture");
+    }
+}

@@ -1,0 +1,17 @@
+//! What a DBA relies on: crashes, concurrency, standbys, bounded resources, damage and the tools for them.
+
+mod breaks;
+mod load;
+mod points;
+
+mod bloat;
+mod concurrency;
+mod crashes;
+mod damage;
+mod exclusion;
+mod format;
+mod life_cycle;
+mod memory;
+mod standby;
+mod tools;
+mod workers;
