@@ -74,8 +74,8 @@ impl Store for Pages {
     #[inline]
     fn read<T>(&self, block: u32, visit: impl FnOnce(&Page, Checksum) -> Result<T>) -> Result<T> {
         self.reached("page_wanted")?;
-        // SAFETY: the buffer is locked while it is lent.
         self.locked(block, pg_sys::BUFFER_LOCK_SHARE, |buffer, checksum| {
+            // SAFETY: the buffer is locked while it is lent.
             visit(unsafe { wal::page_of(buffer) }, checksum)
         })
     }
