@@ -137,7 +137,9 @@ pub fn describe(error: &Error) -> String {
 }
 
 fn is_recovering(error: &Error) -> bool {
-    error.code().is_none_or(|code| [SqlState::CANNOT_CONNECT_NOW, SqlState::CRASH_SHUTDOWN].contains(code))
+    // On a standby, a recovery conflict can end a session that is still starting.
+    let passing = [SqlState::CANNOT_CONNECT_NOW, SqlState::CRASH_SHUTDOWN, SqlState::T_R_SERIALIZATION_FAILURE];
+    error.code().is_none_or(|code| passing.contains(code))
 }
 
 impl Deref for Db {

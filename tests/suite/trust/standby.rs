@@ -26,8 +26,8 @@ fn follow_load(feedback: &str, checked_records: &str, duration: Duration) {
         primary.standby(&[&format!("hot_standby_feedback = {feedback}"), "max_standby_streaming_delay = 100ms"]);
     let mut replica = standby.connect(db.name());
 
-    let writes = Load::new(1).writers(&db, Hazard::None).maintenance(&db, Hazard::None);
     let (reads, started) = (Load::new(2).readers(&replica, Hazard::RecoveryConflicts), Instant::now());
+    let writes = Load::new(1).writers(&db, Hazard::None).maintenance(&db, Hazard::None);
     writes.run_for(400, 0, 4);
     loop {
         standby.catch_up_with(&primary);
