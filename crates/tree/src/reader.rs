@@ -106,21 +106,27 @@ impl<'a, S: Store> Reader<'a, S> {
         visit(link, folded)
     }
 
-    /// Lends the live rows of a run, a page at a time.
-    pub fn for_each_page(&self, body: &Body, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+    /// Lends the live rows of each tile of a tree.
+    pub fn for_each_tile(&self, root: Link, mut visit: impl FnMut(Link, &Rows) -> Result<()>) -> Result<()> {
         let mut rows = Rows::new(self.axes());
-        let Body::Tree { tree, .. } = body else {
-            self.buffer(|buffer| buffer.unpack(&buffer.select(&Query::ALL), &mut rows))?;
-            return visit(&rows);
-        };
-        self.fold(tree.root, &mut |link, _| {
+        self.fold(root, &mut |link, _| {
             if link.is_tile() {
                 rows.clear();
                 self.tile(link.page(), |tile| tile.unpack(&tile.live(), &mut rows))?;
-                visit(&rows)?;
+                visit(link, &rows)?;
             }
             Ok(())
         })
+    }
+
+    /// Lends the live rows of a run, a page at a time.
+    pub fn for_each_page(&self, body: &Body, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        if let Body::Tree { tree, .. } = body {
+            return self.for_each_tile(tree.root, |_, rows| visit(rows));
+        }
+        let mut rows = Rows::new(self.axes());
+        self.buffer(|buffer| buffer.unpack(&buffer.select(&Query::ALL), &mut rows))?;
+        visit(&rows)
     }
 }
 

@@ -2,10 +2,10 @@
 
 use qheap_geometry::Hull;
 
-use super::chunk::Plan;
 use super::guide;
 use super::layout::{Layout, Piece};
 use super::list_writer::{ListWriter, Sublists};
+use super::plan::Plan;
 use super::writer::Writer;
 use crate::Result;
 use crate::format::lanes::Lanes;

@@ -4,45 +4,14 @@ use super::assemble::{self, Subtree};
 use super::catalog_writer::CatalogWriter;
 use super::layout;
 use super::pile::Pile;
-use super::ranks;
+use super::plan::Plan;
+use super::ranks::{self, SortedLane};
 use super::writer::Writer;
 use crate::Result;
 use crate::format::lanes::Lanes;
-use crate::format::node;
 use crate::format::tile::{self, Packing};
-use crate::model::{Rows, Schema};
+use crate::model::Rows;
 use crate::store::{Store, Temp};
-
-/// What all parts of one tree share.
-pub struct Plan {
-    pub lanes: Lanes,
-    pub segment_axis: Option<usize>,
-    memory: usize,
-}
-
-impl Plan {
-    pub fn new(schema: &Schema, memory: usize) -> Plan {
-        Plan { lanes: Lanes::all_flat(schema.axes.len()), segment_axis: schema.segment_axis(), memory }
-    }
-
-    /// The most rows to build at once. The upper limit keeps every sort short enough to cancel.
-    #[inline]
-    pub fn chunk_rows(&self) -> u32 {
-        // The row; its rank and its place in the order of each coordinate; and the scratch of a sort.
-        let bytes_a_row = 8 * (2 * self.lanes.axes + 2) + 16 * self.lanes.axes + 28;
-        (self.memory / bytes_a_row).clamp(2 * tile::MAX_ROWS, 12_000_000) as u32
-    }
-
-    /// How many children a node holds, whatever their tags and fences.
-    pub fn sure_fanout(&self) -> usize {
-        node::fanout(self.lanes, true, self.segment_axis.is_some())
-    }
-
-    /// On one axis, the bounds decide every child that the ranks would.
-    pub fn wants_lists(&self) -> bool {
-        self.lanes.axes > 1
-    }
-}
 
 /// Where the sorted keys of each lane go in turn: into the root's catalogs, or to a parent that merges them.
 pub enum Keys<T> {
@@ -81,7 +50,8 @@ impl<T: Temp> Keys<T> {
 /// Below this many tiles, a thin query reads fewer pages without lists than with them.
 const FEWEST_LISTED_TILES: usize = 24;
 
-/// Returns at most `most_tops` subtrees, for the caller's node to hold. A node for each part would cost every query a level.
+/// Returns at most `most_tops` subtrees, for the caller's node to hold. A node for each part would cost every query
+/// a level.
 pub fn build<S: Store>(
     rows: &Rows,
     plan: &Plan,
@@ -96,24 +66,22 @@ pub fn build<S: Store>(
             return Ok(vec![Subtree { child: writer.append_tile(rows, packing)?, hull: None }]);
         }
     }
-    let (orders, ranks) = ranks::sort_and_rank(writer.store, rows, plan.lanes)?;
+    let (sorted, ranks) = ranks::sort_and_rank(writer.store, rows, plan.lanes)?;
     let layout = layout::lay_out(rows, ranks, plan, writer)?;
-    let listed = plan.wants_lists() && (!is_root || layout.tiles_outside_crowds >= FEWEST_LISTED_TILES);
+    let listed = plan.wants_lists && (!is_root || layout.tiles_outside_crowds >= FEWEST_LISTED_TILES);
     let tile_of = if listed { layout.tile_of_each_row() } else { Vec::new() };
-    let (tops, mut lists) = assemble::assemble(rows, layout, plan, listed, most_tops, writer)?;
+    let (tops, mut lists) = assemble::assemble(rows, layout, plan, listed && !plan.is_crowd, most_tops, writer)?;
 
-    let (mut sorted, mut tiles, mut colours) = (Vec::new(), Vec::new(), Vec::new());
-    for (coordinate, order) in plan.lanes.coordinates().zip(orders).filter(|_| listed) {
+    let (mut tiles, mut colours) = (Vec::new(), Vec::new());
+    for SortedLane { keys: lane_keys, order } in sorted.into_iter().filter(|_| listed) {
         keys.start_lane(writer, plan.lanes)?;
-        for batch in order.chunks(4096) {
+        for (sorted, batch) in lane_keys.chunks(4096).zip(order.chunks(4096)) {
             // Gathering apart from the rest lets the cache misses overlap.
-            sorted.clear();
-            sorted.extend(batch.iter().map(|row| rows.get(*row as usize).sorted_end(coordinate)));
             tiles.clear();
             tiles.extend(batch.iter().map(|row| tile_of[*row as usize]));
             colours.clear();
             tiles.iter().try_for_each(|tile| lists.push(writer, *tile).map(|colour| colours.push(colour)))?;
-            keys.push(writer, &sorted, &colours)?;
+            keys.push(writer, sorted, &colours)?;
         }
         keys.end_lane(writer)?;
     }

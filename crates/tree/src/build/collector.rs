@@ -1,8 +1,9 @@
 //! Gathers the rows of a new tree, in memory while they fit.
 
-use super::chunk::{self, Keys, Plan};
+use super::chunk::{self, Keys};
 use super::partition;
 use super::pile::Pile;
+use super::plan::Plan;
 use super::writer::Writer;
 use crate::format::directory::Tree;
 use crate::format::node::Child;
@@ -15,12 +16,17 @@ pub struct Collector<T> {
     count: u32,
     pile: Option<Pile<T>>,
     plan: Plan,
+    chunk_rows: u32,
 }
 
 impl<T: Temp> Collector<T> {
     /// Building the tree will take about `memory` bytes at most.
     pub fn new(schema: &Schema, memory: usize) -> Self {
-        Collector { rows: Rows::new(schema.axes.len()), count: 0, pile: None, plan: Plan::new(schema, memory) }
+        Collector::with_plan(Plan::new(schema, memory))
+    }
+
+    pub(super) fn with_plan(plan: Plan) -> Self {
+        Collector { rows: Rows::new(plan.lanes.axes), count: 0, pile: None, chunk_rows: plan.chunk_rows(), plan }
     }
 
     pub fn len(&self) -> u32 {
@@ -48,8 +54,12 @@ impl<T: Temp> Collector<T> {
         const BATCH_WORDS: usize = 1 << 14;
         self.count = self.count.checked_add(1).ok_or(Error::Limit("rows in a run"))?;
         let newest = self.rows.words.len() - self.rows.stride();
+        let lanes = self.plan.lanes;
         self.plan.lanes.admit(Row(&self.rows.words[newest..]));
-        let is_full = if self.pile.is_some() { newest >= BATCH_WORDS } else { self.count > self.plan.chunk_rows() };
+        if self.plan.lanes != lanes {
+            self.chunk_rows = self.plan.chunk_rows();
+        }
+        let is_full = if self.pile.is_some() { newest >= BATCH_WORDS } else { self.count > self.chunk_rows };
         if is_full { self.spill(store) } else { Ok(()) }
     }
 

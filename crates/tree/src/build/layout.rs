@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::chunk::Plan;
+use super::plan::Plan;
 use super::split::{self, Cut, Manner, Measure, Sample, Set, Split};
 use super::writer::Writer;
 use crate::Result;
@@ -61,7 +61,7 @@ pub fn lay_out<S: Store>(rows: &Rows, ranks: Vec<u32>, plan: &Plan, writer: &mut
         tiles_outside_crowds: 0,
         has_bundles: false,
     };
-    let root = splitter.place(&mut order, Manner::Free, 0)?;
+    let root = splitter.place(&mut order, Manner::of(plan), 0)?;
     let Splitter { tiles, tiles_outside_crowds, has_bundles, .. } = splitter;
     Ok(Layout { root, tiles, order, tiles_outside_crowds, has_bundles })
 }

@@ -13,7 +13,9 @@ mod list_writer;
 mod packing_cost;
 mod partition;
 mod pile;
+mod plan;
 mod ranks;
+mod router;
 mod split;
 mod writer;
 

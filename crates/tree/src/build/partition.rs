@@ -6,18 +6,16 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
 use super::assemble::{Subtree, write_node};
-use super::chunk::{self, Keys, Plan};
+use super::chunk::{self, Keys};
+use super::guide;
 use super::list_writer::ListWriter;
 use super::pile::Pile;
-use super::ranks::RANK_RANGE;
-use super::split::{self, Cut, Manner, Measure, Sample, Set};
+use super::plan::Plan;
+use super::router::Router;
 use super::writer::Writer;
 use crate::Result;
-use crate::format::tile::Packing;
-use crate::model::{MAX_AXES, Row, Rows};
+use crate::model::Rows;
 use crate::store::{Phase, Store, Temp};
-
-const MOST_PARTS: usize = 48;
 
 pub fn build<S: Store>(
     mut pile: Pile<S::Temp>,
@@ -39,7 +37,12 @@ pub fn build<S: Store>(
         return chunk::build(&rows, plan, most_tops, writer, keys);
     }
     let (mut subtrees, mut sorted) = (Vec::new(), Vec::new());
-    let parts = deal(store, pile, count, plan)?;
+    let router = Router::new(&draw(store, &mut pile, count, plan)?, count, plan);
+    let needs_guide = router.is_crowd && !plan.is_crowd;
+    let is_root = matches!(keys, Keys::Catalogs(_));
+    let plan =
+        &Plan { is_crowd: router.is_crowd, wants_lists: plan.wants_lists && !(is_root && router.is_crowd), ..*plan };
+    let parts = deal(store, pile, router, axes)?;
     for (parts_left, part) in (1..=parts.len()).rev().zip(parts) {
         let mut part_keys = Keys::Parent(Pile::new(store)?);
         let tops = build(part, plan, (plan.sure_fanout() - subtrees.len()) / parts_left, writer, &mut part_keys)?;
@@ -49,7 +52,8 @@ pub fn build<S: Store>(
         }
         subtrees.extend(tops);
     }
-    let (subtree, lists) = write_node(writer, plan.lanes, subtrees, plan.wants_lists(), None)?;
+    let guide = if needs_guide { guide::write_spilled(&subtrees, plan, writer)? } else { None };
+    let (subtree, lists) = write_node(writer, plan.lanes, subtrees, plan.wants_lists, guide)?;
     if let Some(lists) = lists {
         merge_keys(&mut sorted, lists, plan, writer, keys)?;
     }
@@ -108,19 +112,11 @@ fn merge_keys<S: Store>(
 }
 
 /// Deals the rows into at least two parts, none empty.
-fn deal<S: Store>(store: &S, mut pile: Pile<S::Temp>, count: usize, plan: &Plan) -> Result<Vec<Pile<S::Temp>>> {
-    let axes = plan.lanes.axes;
-    let drawn = draw(store, &mut pile, count, plan)?;
-    let quantiles = Quantiles::of(&drawn);
-    let mut ranks = [0; 2 * MAX_AXES];
-    let mut sample = Sample::new(axes);
-    drawn.iter().for_each(|row| sample.push(row, quantiles.rank(row, &mut ranks)));
-    let mut router = Router::new(sample, count, plan);
-
+fn deal<S: Store>(store: &S, mut pile: Pile<S::Temp>, mut router: Router, axes: usize) -> Result<Vec<Pile<S::Temp>>> {
     let mut parts = (0..router.parts).map(|_| Pile::new(store)).collect::<Result<Vec<_>>>()?;
     pile.for_each_batch(store, axes, |batch| {
         store.report(Phase::Partitioning, batch.len());
-        batch.iter().try_for_each(|row| parts[router.route(row, quantiles.rank(row, &mut ranks))].push(row.0))
+        batch.iter().try_for_each(|row| parts[router.route(row)].push(row.0))
     })?;
     pile.close();
     let (parts, empty): (Vec<_>, Vec<_>) = parts.into_iter().partition(|part| part.words() > 0);
@@ -140,147 +136,4 @@ fn draw<T: Temp>(store: &impl Store, pile: &mut Pile<T>, count: usize, plan: &Pl
         Ok(())
     })?;
     Ok(drawn)
-}
-
-/// Ranks any row, coarsely, against the ends of a sample.
-struct Quantiles(Vec<[u64; Self::COUNT]>);
-
-impl Quantiles {
-    const COUNT: usize = 512;
-
-    fn of(sample: &Rows) -> Quantiles {
-        let of_axis = |axis: usize| {
-            let mut ends: Vec<u64> = sample.iter().flat_map(|row| [row.0[2 * axis], row.0[2 * axis + 1]]).collect();
-            ends.sort_unstable();
-            std::array::from_fn(|at| ends[at * ends.len() / Self::COUNT])
-        };
-        Quantiles((0..sample.axes()).map(of_axis).collect())
-    }
-
-    #[inline]
-    fn rank<'a>(&self, row: Row, ranks: &'a mut [u32; 2 * MAX_AXES]) -> &'a [u32] {
-        const STEP: u32 = (RANK_RANGE / (Quantiles::COUNT as u64 + 1)) as u32;
-        for (axis, quantiles) in self.0.iter().enumerate() {
-            let rank = |end: u64| quantiles.partition_point(|quantile| *quantile <= end) as u32 * STEP;
-            let (low, high) = (row.sorted_end(2 * axis), row.sorted_end(2 * axis + 1));
-            ranks[2 * axis] = rank(low);
-            ranks[2 * axis + 1] = if low == high { ranks[2 * axis] } else { rank(high) };
-        }
-        &ranks[..2 * self.0.len()]
-    }
-}
-
-enum Route {
-    Part(usize),
-    /// Rows that measure at most `limit` go to the first of two routes.
-    Fork {
-        measure: Measure,
-        limit: u64,
-        first: usize,
-    },
-    /// Rows that no measure parts take turns.
-    Alternate {
-        first: usize,
-        turn: bool,
-    },
-}
-
-struct Router {
-    routes: Vec<Route>,
-    parts: usize,
-}
-
-/// A part, as the sample shows it.
-struct Region {
-    route: usize,
-    sample: Sample,
-    manner: Manner,
-    depth: usize,
-}
-
-impl Router {
-    fn new(sample: Sample, count: usize, plan: &Plan) -> Router {
-        let rows_a_sample = count as f64 / sample.rows.len() as f64;
-        let most_parts = MOST_PARTS.min(plan.sure_fanout());
-        let mut routes = vec![Route::Part(0)];
-        let mut regions = vec![Region { route: 0, sample, manner: Manner::Free, depth: 0 }];
-        while regions.len() < most_parts {
-            regions.sort_by_key(|region| region.sample.rows.len());
-            let rows = regions.last().map_or(0.0, |largest| largest.sample.rows.len() as f64 * rows_a_sample);
-            let Some(region) = regions.pop_if(|_| rows > 0.9 * f64::from(plan.chunk_rows())) else { break };
-            let set = Set {
-                sample: &region.sample,
-                rows: rows as usize,
-                capacity: Packing::of(&region.sample.rows).capacity(),
-                manner: region.manner,
-                spacing: split::spacing(count, plan.lanes.axes),
-                plan,
-            };
-            let first = routes.len();
-            let (mut route, manner) = fork(&set, region.depth, first);
-            let mut halves = [(first, manner), (first + 1, region.manner)].map(|(route, manner)| Region {
-                route,
-                sample: Sample::new(plan.lanes.axes),
-                manner,
-                depth: region.depth + 1,
-            });
-            region
-                .sample
-                .iter()
-                .for_each(|(row, ranks)| halves[route.choose(row, ranks) - first].sample.push(row, ranks));
-            routes[region.route] = route;
-            routes.extend([Route::Part(0), Route::Part(0)]);
-            regions.extend(halves);
-        }
-        regions.sort_by_key(|region| region.route);
-        regions.iter().enumerate().for_each(|(part, region)| routes[region.route] = Route::Part(part));
-        Router { routes, parts: regions.len() }
-    }
-
-    #[inline]
-    fn route(&mut self, row: Row, ranks: &[u32]) -> usize {
-        let mut at = 0;
-        loop {
-            match &mut self.routes[at] {
-                Route::Part(part) => return *part,
-                route => at = route.choose(row, ranks),
-            }
-        }
-    }
-}
-
-impl Route {
-    #[inline]
-    fn choose(&mut self, row: Row, ranks: &[u32]) -> usize {
-        match self {
-            Route::Part(part) => *part,
-            Route::Fork { measure, limit, first } => *first + usize::from(measure.of(row, ranks) > *limit),
-            Route::Alternate { first, turn } => {
-                *turn = !*turn;
-                *first + usize::from(*turn)
-            }
-        }
-    }
-}
-
-/// The route that splits a set, and the manner of its first part.
-fn fork(set: &Set, depth: usize, first: usize) -> (Route, Manner) {
-    let mut split = set.choose();
-    // Each part of a crowd has its own guide, so the parts must be apart on both sides.
-    if set.manner == Manner::Crowd {
-        split.measure = Measure::Coordinate(depth % 2);
-    }
-    let mut values: Vec<u64> = set.sample.iter().map(|(row, ranks)| split.measure.of(row, ranks)).collect();
-    values.sort_unstable();
-    let greatest = values[values.len() - 1];
-    let (wanted, manner) = match split.cut {
-        Cut::After(rows) => (values[rows * values.len() / set.rows], set.manner),
-        Cut::Zeros(manner) => (0, manner),
-    };
-    // The limit lies below the greatest value, so that both routes get rows.
-    match values.iter().rfind(|value| **value <= wanted && **value < greatest) {
-        Some(limit) => (Route::Fork { measure: split.measure, limit: *limit, first }, manner),
-        None if manner != set.manner => fork(&Set { manner, ..*set }, depth, first),
-        None => (Route::Alternate { first, turn: false }, manner),
-    }
 }

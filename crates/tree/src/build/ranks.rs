@@ -9,53 +9,71 @@ use crate::store::Store;
 /// Ranks lie in `0..RANK_RANGE`, however many rows there are.
 pub const RANK_RANGE: u64 = 1 << 31;
 
-/// Each lane's rows in order, and the rank of each coordinate of each row. An axis's two ends are ranked together.
-pub fn sort_and_rank(store: &impl Store, rows: &Rows, lanes: Lanes) -> Result<(Vec<Vec<u32>>, Vec<u32>)> {
-    let mut orders = Vec::new();
-    let mut ranks = vec![0; rows.len() * 2 * lanes.axes];
-    for axis in 0..lanes.axes {
-        let ends = if lanes.is_flat(axis) { 1 } else { 2 };
-        let mut sorted = [Vec::new(), Vec::new()];
-        for (end, keys) in sorted.iter_mut().enumerate().take(ends) {
-            store.breathe()?;
-            *keys = rows.iter().map(|row| row.sorted_end(2 * axis + end)).collect();
-            orders.push(sort(keys));
-        }
+/// One lane's keys in order, and their rows.
+pub struct SortedLane {
+    pub keys: Vec<u64>,
+    pub order: Vec<u32>,
+}
+
+/// Sorts each lane, and ranks each coordinate of each row. An axis's two ends are ranked together.
+pub fn sort_and_rank(store: &impl Store, rows: &Rows, lanes: Lanes) -> Result<(Vec<SortedLane>, Vec<u32>)> {
+    let (mut sorted, mut column) = (Vec::new(), Vec::new());
+    for coordinate in lanes.coordinates() {
         store.breathe()?;
-        rank_together(&mut sorted);
-        for (end, order) in orders[orders.len() - ends..].iter().enumerate() {
-            for (row, rank) in order.iter().zip(&sorted[end]) {
-                ranks[2 * (*row as usize * lanes.axes + axis)..][end..2].fill(*rank as u32);
+        column.clear();
+        column.extend(rows.iter().map(|row| row.sorted_end(coordinate)));
+        sorted.push(sort(&column));
+    }
+    drop(column);
+    let (mut ranks, mut in_order) = (vec![0; rows.len() * 2 * lanes.axes], [Vec::new(), Vec::new()]);
+    for axis in 0..lanes.axes {
+        store.breathe()?;
+        let ends = &sorted[lanes.of(2 * axis)..=lanes.of(2 * axis + 1)];
+        rank_together([&ends[0].keys, ends.get(1).map_or(&[], |high| &high.keys)], &mut in_order);
+        for (end, lane) in ends.iter().enumerate() {
+            for (row, rank) in lane.order.iter().zip(&in_order[end]) {
+                let both = &mut ranks[2 * (*row as usize * lanes.axes + axis)..][..2];
+                (both[end], both[1]) = (*rank, *rank);
             }
         }
     }
-    Ok((orders, ranks))
+    Ok((sorted, ranks))
 }
 
-/// Replaces the keys of two sorted lists by their ranks in both. Equal keys share the middle of their places.
-fn rank_together([low, high]: &mut [Vec<u64>; 2]) {
+/// Ranks the keys of two sorted lists among both. Equal keys share the middle of their places.
+fn rank_together([low, high]: [&[u64]; 2], [low_ranks, high_ranks]: &mut [Vec<u32>; 2]) {
     let scale = (RANK_RANGE << 31) / (low.len() + high.len()) as u64;
+    let head = |keys: &[u64], at: usize| keys.get(at).copied().unwrap_or(u64::MAX);
+    low_ranks.resize(low.len() + 1, 0);
+    high_ranks.resize(high.len() + 1, 0);
     let (mut in_low, mut in_high) = (0, 0);
     while in_low < low.len() || in_high < high.len() {
-        let key = low.get(in_low).copied().unwrap_or(u64::MAX).min(high.get(in_high).copied().unwrap_or(u64::MAX));
-        let copies = |keys: &[u64]| keys.iter().take_while(|other| **other == key).count();
-        let (end_low, end_high) = (in_low + copies(&low[in_low..]), in_high + copies(&high[in_high..]));
-        let rank = ((in_low + in_high + end_low + end_high - 1) as u64 * scale) >> 32;
-        low[in_low..end_low].fill(rank);
-        high[in_high..end_high].fill(rank);
+        let key = head(low, in_low).min(head(high, in_high));
+        // Which list is next cannot be predicted, so the common case of a key without copies takes no branch on it.
+        let is_low = head(low, in_low) == key;
+        let (mut end_low, mut end_high) = (in_low + usize::from(is_low), in_high + usize::from(!is_low));
+        let has_copies = head(low, end_low).min(head(high, end_high)) == key;
+        if has_copies {
+            let copies = |keys: &[u64]| keys.iter().take_while(|other| **other == key).count();
+            (end_low, end_high) = (in_low + copies(&low[in_low..]), in_high + copies(&high[in_high..]));
+        }
+        let rank = (((in_low + in_high + end_low + end_high - 1) as u64 * scale) >> 32) as u32;
+        (low_ranks[in_low], high_ranks[in_high]) = (rank, rank);
+        if has_copies {
+            low_ranks[in_low..end_low].fill(rank);
+            high_ranks[in_high..end_high].fill(rank);
+        }
         (in_low, in_high) = (end_low, end_high);
     }
 }
 
-/// Sorts the keys, and returns where each was before.
-pub fn sort(keys: &mut Vec<u64>) -> Vec<u32> {
+pub fn sort(keys: &[u64]) -> SortedLane {
     let index_bits = bit_width(keys.len() as u64);
     let mut packed: Vec<u64> = (0..keys.len() as u64).collect();
     sort_packed(&mut packed, keys, index_bits);
     let order: Vec<u32> = packed.iter().map(|word| (word & !(u64::MAX << index_bits)) as u32).collect();
     packed.iter_mut().zip(&order).for_each(|(word, index)| *word = keys[*index as usize]);
-    *keys = packed;
-    order
+    SortedLane { keys: packed, order }
 }
 
 /// Sorts indexes by their keys. Single words sort twice as fast as pairs, so each index is packed with the leading

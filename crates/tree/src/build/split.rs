@@ -2,10 +2,10 @@
 
 use qheap_geometry::{Hull, Point, Segment};
 
-use super::chunk::Plan;
 use super::depth::deep_point;
 use super::divider::{self, Divider};
 use super::packing_cost::{Grid, SetShape, centre, length};
+use super::plan::Plan;
 use super::ranks::RANK_RANGE;
 use crate::model::{Row, Rows, float};
 
@@ -25,6 +25,13 @@ pub enum Manner {
     Crowd,
     /// Segments that cross one line. Unless they cross each other, their order there holds wherever they are.
     Bundle(Line),
+}
+
+impl Manner {
+    /// What all the rows are known to be.
+    pub fn of(plan: &Plan) -> Manner {
+        if plan.is_crowd { Manner::Crowd } else { Manner::Free }
+    }
 }
 
 /// The line on which a segment column's x axis, or its y axis, has a value.
@@ -67,7 +74,7 @@ pub enum Measure {
 
 impl Measure {
     pub fn needs_ranks_only(self) -> bool {
-        matches!(self, Measure::Centre(_) | Measure::LongestFirst(_))
+        matches!(self, Measure::Centre(_) | Measure::LongestFirst(_) | Measure::Coordinate(_))
     }
 
     #[inline]
@@ -75,6 +82,7 @@ impl Measure {
         match self {
             Measure::LongestFirst(axis) => !length(ranks, axis),
             Measure::Centre(axis) => centre(ranks, axis),
+            Measure::Coordinate(coordinate) => ranks[coordinate],
             _ => 0,
         }
     }
@@ -185,6 +193,13 @@ impl Set<'_> {
                 special.unwrap_or(self.halve(Measure::Centre(grid.widest)))
             }
         }
+    }
+
+    /// Whether all but a few stragglers are one crowd.
+    pub fn is_one_crowd(&self) -> bool {
+        let Split { measure, cut } = self.choose();
+        matches!(cut, Cut::Zeros(Manner::Crowd))
+            && 1000 * self.sample.count_zeros(measure) >= 999 * self.sample.rows.len()
     }
 
     /// Sets apart the longest 1, 3, 9, … tiles' worth on one axis, or half, if that lowers the cost by a tenth.

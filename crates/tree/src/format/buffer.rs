@@ -66,7 +66,11 @@ impl<'a> Buffer<'a> {
     pub fn select(&self, query: &Query) -> Slots {
         let mut slots = Slots::first(self.len());
         for (lane, _, span) in self.lanes.limits(query) {
-            slots.retain(|slot| span.holds(self.word(slot, lane)));
+            let groups = self.body.get(8 * lane..).unwrap_or_default().chunks(64 * self.row_size);
+            for (bits, rows) in slots.0.iter_mut().zip(groups).filter(|(bits, _)| **bits != 0) {
+                let passes = rows.chunks(self.row_size).rev().map(|row| span.holds(u64_at(row, 0)));
+                *bits &= passes.fold(0, |bits, passes| bits << 1 | u64::from(passes));
+            }
         }
         slots.retain(|slot| self.address(slot) & DEAD == 0 && query.accepts_tags(self.word(slot, self.lanes.len())));
         if query.shape.is_some() {

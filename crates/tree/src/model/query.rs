@@ -38,7 +38,7 @@ impl Span {
 
     #[inline]
     pub fn holds(self, code: u64) -> bool {
-        self.min <= code && code <= self.max
+        (self.min <= code) & (code <= self.max)
     }
 
     #[inline]

@@ -50,16 +50,11 @@ pub fn find_contacts<S: Store>(
         busy: Vec::new(),
         most_busy: if axes <= 2 && schema.segment_axis().is_none() { memory / 2 / stretches::BYTES_A_ROW } else { 0 },
     };
-    let mut rows = Rows::new(axes);
-    reader.fold(tree.root, &mut |link, _| {
-        if link.is_tile() {
-            rows.clear();
-            reader.tile(link.page(), |tile| tile.unpack(&tile.live(), &mut rows))?;
-            for (slot, row) in rows.iter().enumerate().filter(|(_, row)| row.tags() & LONELY == 0) {
-                marker.mark(row, u64::from(link.page()) << 16 | slot as u64)?;
-            }
-            store.report(Phase::FindingContacts, rows.len());
+    reader.for_each_tile(tree.root, |tile, rows| {
+        for (slot, row) in rows.iter().enumerate().filter(|(_, row)| row.tags() & LONELY == 0) {
+            marker.mark(row, u64::from(tile.page()) << 16 | slot as u64)?;
         }
+        store.report(Phase::FindingContacts, rows.len());
         Ok(())
     })?;
     let Marker { mut marks, busy, .. } = marker;

@@ -32,7 +32,6 @@ fn staircases(rows: usize, crowds: &[([f64; 2], [f64; 2])]) -> Workload {
         let (centre, corner) = crowds[row % crowds.len()];
         under_a_staircase(&mut rng, centre, corner)
     });
-    workload.largest_crowd = rows * crowds.iter().filter(|crowd| **crowd == crowds[0]).count() / crowds.len();
     for (centre, corner) in crowds.iter().cycle().take(800) {
         probe_staircase(&mut workload, &mut rng, *centre, *corner);
     }
@@ -59,7 +58,6 @@ pub fn all_corners(rows: usize) -> Workload {
         let opposite = [-step * rng.f64(), (step - 1.0) * rng.f64()];
         box_key(placed([0.0; 2], corner, opposite), placed([0.0; 2], corner, [step, 1.0 - step]))
     });
-    workload.largest_crowd = rows;
     (0..800).for_each(|probe| probe_staircase(&mut workload, &mut rng, [0.0; 2], CORNERS[probe % 4]));
     workload
 }
@@ -73,7 +71,6 @@ pub fn surrounded_point(rows: usize) -> Workload {
         let near = [step, -step].map(|side| if side > 0.0 { 1e-5 + side * 1e-3 } else { side });
         box_key(placed([0.0; 2], corner, near), placed([0.0; 2], corner, far))
     });
-    workload.largest_crowd = rows / 4;
     for _ in 0..200 {
         let at = [(); 2].map(|()| (rng.f64() - 0.5) * 2.001e-5);
         workload.probe(window(at, at));

@@ -13,7 +13,6 @@ const BASE_PAGES: f64 = 80.0;
 const PAGES_A_ROW: f64 = 6.0;
 pub const AMPLE_MEMORY: usize = 4 << 30;
 pub const SPILLING_MEMORY: usize = 64 << 20;
-const ROWS_IN_SPILLING_MEMORY: usize = 600_000;
 
 struct Probe {
     query: Query,
@@ -25,14 +24,11 @@ pub struct Workload {
     schema: Schema,
     pub rows: Rows,
     probes: Vec<Probe>,
-    /// The most boxes that share a point.
-    pub largest_crowd: usize,
 }
 
 impl Workload {
     pub fn new(axes: &[Axis], rows: usize, mut key_of_row: impl FnMut(usize) -> Key) -> Workload {
-        let mut workload =
-            Workload { schema: schema(axes), rows: Rows::new(axes.len()), probes: Vec::new(), largest_crowd: 0 };
+        let mut workload = Workload { schema: schema(axes), rows: Rows::new(axes.len()), probes: Vec::new() };
         for row in 0..rows {
             let key = key_of_row(row);
             workload.rows.push_parts(&key.coordinates, key.tags, address(row));
@@ -104,8 +100,6 @@ impl Workload {
             (share, mean)
         });
         assert!(in_memory.0 <= 1.0 && spilled.0 <= 1.0, "a probe is over the bound");
-        // A crowd that does not fit in memory is built in parts, each with its own guide, and a probe visits several.
-        let is_parted = self.largest_crowd > ROWS_IN_SPILLING_MEMORY;
-        assert!(is_parted || spilled.1 <= 1.5 * in_memory.1, "spilling costs too many pages");
+        assert!(spilled.1 <= 1.5 * in_memory.1, "spilling costs too many pages");
     }
 }

@@ -1,0 +1,162 @@
+//! Sends each row to one of a few parts, by the top splits of the layout as chosen on a sample.
+
+use super::plan::Plan;
+use super::ranks::RANK_RANGE;
+use super::split::{self, Cut, Manner, Measure, Sample, Set};
+use crate::format::tile::Packing;
+use crate::model::{MAX_AXES, Row, Rows};
+
+const MOST_PARTS: usize = 48;
+
+/// Ranks any row, coarsely, against the ends of a sample.
+struct Quantiles(Vec<[u64; Self::COUNT]>);
+
+impl Quantiles {
+    const COUNT: usize = 512;
+
+    fn of(sample: &Rows) -> Quantiles {
+        let of_axis = |axis: usize| {
+            let mut ends: Vec<u64> = sample.iter().flat_map(|row| [row.0[2 * axis], row.0[2 * axis + 1]]).collect();
+            ends.sort_unstable();
+            std::array::from_fn(|at| ends[at * ends.len() / Self::COUNT])
+        };
+        Quantiles((0..sample.axes()).map(of_axis).collect())
+    }
+
+    #[inline]
+    fn rank<'a>(&self, row: Row, ranks: &'a mut [u32; 2 * MAX_AXES]) -> &'a [u32] {
+        const STEP: u32 = (RANK_RANGE / (Quantiles::COUNT as u64 + 1)) as u32;
+        for (axis, quantiles) in self.0.iter().enumerate() {
+            let rank = |end: u64| quantiles.partition_point(|quantile| *quantile <= end) as u32 * STEP;
+            let (low, high) = (row.sorted_end(2 * axis), row.sorted_end(2 * axis + 1));
+            ranks[2 * axis] = rank(low);
+            ranks[2 * axis + 1] = if low == high { ranks[2 * axis] } else { rank(high) };
+        }
+        &ranks[..2 * self.0.len()]
+    }
+}
+
+enum Route {
+    Part(usize),
+    /// Rows that measure at most `limit` go to the first of two routes.
+    Fork {
+        measure: Measure,
+        limit: u64,
+        first: usize,
+    },
+    /// Rows that no measure parts take turns.
+    Alternate {
+        first: usize,
+        turn: bool,
+    },
+}
+
+pub struct Router {
+    quantiles: Quantiles,
+    ranks: [u32; 2 * MAX_AXES],
+    routes: Vec<Route>,
+    pub parts: usize,
+    /// The rows are all one crowd, and the parts are in its order.
+    pub is_crowd: bool,
+}
+
+/// A part, as the sample shows it.
+struct Region {
+    route: usize,
+    sample: Sample,
+    manner: Manner,
+}
+
+impl Router {
+    /// `drawn` is a sample of `count` rows.
+    pub fn new(drawn: &Rows, count: usize, plan: &Plan) -> Router {
+        let (quantiles, mut ranks, mut sample) = (Quantiles::of(drawn), [0; 2 * MAX_AXES], Sample::new(drawn.axes()));
+        drawn.iter().for_each(|row| sample.push(row, quantiles.rank(row, &mut ranks)));
+        let rows_of = |region: &Region| region.sample.rows.len() * count / drawn.len();
+        let most_parts = MOST_PARTS.min(plan.sure_fanout());
+        let (mut routes, mut is_crowd) = (vec![Route::Part(0)], plan.is_crowd);
+        let (mut regions, mut crowds) = (vec![Region { route: 0, sample, manner: Manner::of(plan) }], Vec::new());
+        while regions.len() + crowds.len() < most_parts {
+            regions.sort_by_key(rows_of);
+            let is_too_large = |region: &mut Region| rows_of(region) > plan.chunk_rows() as usize / 10 * 9;
+            let Some(region) = regions.pop_if(is_too_large) else { break };
+            let mut set = Set {
+                sample: &region.sample,
+                rows: rows_of(&region),
+                capacity: Packing::of(&region.sample.rows).capacity(),
+                manner: region.manner,
+                spacing: split::spacing(count, plan.lanes.axes),
+                plan,
+            };
+            if !is_crowd && (set.manner == Manner::Crowd || set.is_one_crowd()) {
+                // A crowd needs a node of its own to hold its guide, so one among other rows stays whole for now.
+                if region.route != 0 {
+                    crowds.push(region);
+                    continue;
+                }
+                (set.manner, is_crowd) = (Manner::Crowd, true);
+            }
+            let first = routes.len();
+            let (mut route, manner) = fork(&set, first);
+            let mut halves = [(first, manner), (first + 1, set.manner)].map(|(route, manner)| Region {
+                route,
+                sample: Sample::new(plan.lanes.axes),
+                manner,
+            });
+            region
+                .sample
+                .iter()
+                .for_each(|(row, ranks)| halves[route.choose(row, ranks) - first].sample.push(row, ranks));
+            routes[region.route] = route;
+            routes.extend([Route::Part(0), Route::Part(0)]);
+            regions.extend(halves);
+        }
+        regions.append(&mut crowds);
+        regions.sort_by_key(|region| region.route);
+        regions.iter().enumerate().for_each(|(part, region)| routes[region.route] = Route::Part(part));
+        Router { quantiles, ranks, routes, parts: regions.len(), is_crowd }
+    }
+
+    #[inline]
+    pub fn route(&mut self, row: Row) -> usize {
+        let (ranks, mut at) = (self.quantiles.rank(row, &mut self.ranks), 0);
+        loop {
+            match &mut self.routes[at] {
+                Route::Part(part) => return *part,
+                route => at = route.choose(row, ranks),
+            }
+        }
+    }
+}
+
+impl Route {
+    #[inline]
+    fn choose(&mut self, row: Row, ranks: &[u32]) -> usize {
+        match self {
+            Route::Part(part) => *part,
+            Route::Fork { measure, limit, first } => *first + usize::from(measure.of(row, ranks) > *limit),
+            Route::Alternate { first, turn } => {
+                *turn = !*turn;
+                *first + usize::from(*turn)
+            }
+        }
+    }
+}
+
+/// The route that splits a set, and the manner of its first part.
+fn fork(set: &Set, first: usize) -> (Route, Manner) {
+    let split = set.choose();
+    let mut values: Vec<u64> = set.sample.iter().map(|(row, ranks)| split.measure.of(row, ranks)).collect();
+    values.sort_unstable();
+    let greatest = values[values.len() - 1];
+    let (wanted, manner) = match split.cut {
+        Cut::After(rows) => (values[rows * values.len() / set.rows], set.manner),
+        Cut::Zeros(manner) => (0, manner),
+    };
+    // The limit lies below the greatest value, so that both routes get rows.
+    match values.iter().rfind(|value| **value <= wanted && **value < greatest) {
+        Some(limit) => (Route::Fork { measure: split.measure, limit: *limit, first }, manner),
+        None if manner != set.manner => fork(&Set { manner, ..*set }, first),
+        None => (Route::Alternate { first, turn: false }, manner),
+    }
+}
