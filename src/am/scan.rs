@@ -199,7 +199,10 @@ impl Cursor {
                     unsafe { ordered.next(description, index, &filter.queries, self.prefetcher.appetite(), batch) };
                 (has_rows, ordered.vacuums())
             }
-            None => (index.with(|tree| scan.next(tree, &filter.queries, batch)), scan.vacuums()),
+            None => (
+                index.with(|tree| scan.next_at_least(tree, &filter.queries, self.prefetcher.appetite(), batch)),
+                scan.vacuums(),
+            ),
         };
         if let Some(index_only) = &mut self.index_only {
             index_only.admit(index, batch, vacuums);

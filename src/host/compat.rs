@@ -46,6 +46,27 @@ pub fn count_use(index: Relation) {
     }
 }
 
+/// Pins a shared buffer if it holds this block, and counts the read as `ReadBuffer` would.
+#[inline]
+pub fn pin_if_still_there(relation: Relation, block: u32, buffer: pg_sys::Buffer) -> bool {
+    #[cfg(feature = "pg15")]
+    let file = relation.rd_node;
+    #[cfg(not(feature = "pg15"))]
+    let file = relation.rd_locator;
+    // SAFETY: the relation is open, and its counters live as long as it does. PostgreSQL checks the buffer's contents.
+    unsafe {
+        let is_there = pg_sys::ReadRecentBuffer(file, pg_sys::ForkNumber::MAIN_FORKNUM, block, buffer);
+        if let Some(status) = counters(relation.as_ptr()).filter(|_| is_there) {
+            #[cfg(feature = "pg15")]
+            let reads = [&mut status.t_counts.t_blocks_fetched, &mut status.t_counts.t_blocks_hit];
+            #[cfg(not(feature = "pg15"))]
+            let reads = [&mut status.counts.blocks_fetched, &mut status.counts.blocks_hit];
+            reads.into_iter().for_each(|count| *count += 1);
+        }
+        is_there
+    }
+}
+
 /// Adds a search to the index's statistics and to EXPLAIN's count.
 ///
 /// # Safety

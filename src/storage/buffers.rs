@@ -49,11 +49,10 @@ impl Pages {
         let read_before = blocks_read_from_disk();
         // SAFETY: the relation is open. The directory holds no extent that reaches the number that means a new block.
         let buffer = unsafe {
-            let buffer = pg_sys::ReadBuffer(self.relation.as_ptr(), block);
+            let buffer = hints::pin(self.relation, block);
             pg_sys::LockBuffer(buffer, mode as i32);
             buffer
         };
-        hints::note(self.relation, block, buffer);
         if blocks_read_from_disk() != read_before {
             self.state.set_checksum(block, Checksum::Unchecked);
         }

@@ -171,8 +171,11 @@ impl<S: Store> Splitter<'_, '_, S> {
             items.iter_mut().zip(pairs).for_each(|(item, (_, row))| *item = u64::from(row));
             return rows;
         }
-        for item in items.iter_mut() {
-            *item = u64::from(measure.of_ranks(self.ranks_of(*item))) << 32 | row_of(*item) as u64;
+        for batch in items.chunks_mut(64) {
+            batch.iter().for_each(|item| qheap_kernels::prefetch(self.ranks_of(*item).as_ptr()));
+            for item in batch {
+                *item = u64::from(measure.of_ranks(self.ranks_of(*item))) << 32 | row_of(*item) as u64;
+            }
         }
         let pivot = *items.select_nth_unstable(rows).1 >> 32;
         if items.len() <= 4 * capacity {

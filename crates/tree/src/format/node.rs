@@ -197,25 +197,24 @@ impl<'a> Node<'a> {
         self.body[HEADER_SIZE + 16 * self.children * lane..][..16 * self.children].split_at(8 * self.children)
     }
 
+    /// For each child, its least and greatest value in a lane.
     #[inline]
-    pub fn lane_span(&self, child: usize, lane: usize) -> Span {
+    pub fn lane_spans(&self, lane: usize) -> impl Fn(usize) -> Span + Copy {
         let (least, greatest) = self.columns(lane);
-        Span { min: u64_at(least, 8 * child), max: u64_at(greatest, 8 * child) }
+        move |child| Span { min: u64_at(least, 8 * child), max: u64_at(greatest, 8 * child) }
     }
 
     #[inline]
     pub fn span(&self, child: usize, coordinate: usize) -> Span {
-        self.lane_span(child, self.lanes.of(coordinate))
+        self.lane_spans(self.lanes.of(coordinate))(child)
     }
 
     /// For each child, from its least end on an axis to its greatest.
     #[inline]
     pub fn extents(&self, axis: usize) -> impl Fn(usize) -> Span {
-        let [low, high] = [2 * axis, 2 * axis + 1].map(|coordinate| self.columns(self.lanes.of(coordinate)));
-        move |child| {
-            let span = |(least, greatest)| Span { min: u64_at(least, 8 * child), max: u64_at(greatest, 8 * child) };
-            span(low).hull(span(high))
-        }
+        let [low, high] = [2 * axis, 2 * axis + 1].map(|coordinate| self.lane_spans(self.lanes.of(coordinate)));
+        let is_flat = self.lanes.is_flat(axis);
+        move |child| if is_flat { low(child) } else { low(child).hull(high(child)) }
     }
 
     #[inline]

@@ -6,14 +6,11 @@ use super::float;
 
 /// A row's place in an ordered scan. Distances of one scan are all real or all whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Distance {
-    null: bool,
-    code: u64,
-}
+pub struct Distance(pub(crate) u128);
 
 impl Distance {
     /// After every other distance, NaN too.
-    pub const NULL: Distance = Distance { null: true, code: 0 };
+    pub const NULL: Distance = Distance(1 << 64);
 
     #[inline]
     pub fn real(value: f64) -> Distance {
@@ -22,12 +19,12 @@ impl Distance {
 
     #[inline]
     pub fn whole(code: u64) -> Distance {
-        Distance { null: false, code }
+        Distance(code.into())
     }
 
     /// The value of a real distance.
     pub fn to_real(self) -> Option<f64> {
-        (!self.null).then(|| float::decode(self.code))
+        u64::try_from(self.0).ok().map(float::decode)
     }
 }
 
@@ -35,7 +32,7 @@ impl Distance {
 /// than the one named here.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Target {
-    /// The real distance from a point to the box on `axis` and the next, less a relative 1e-12 and less `slack`.
+    /// The real distance from a point to the box or segment on `axis` and the next, less a relative 1e-12 and less `slack`.
     Plane { axis: usize, point: Point, slack: f64 },
     /// The real [`qheap_geometry::Segment::vertical_distance`] from a point to the segment on `axis`.
     Vertical { axis: usize, point: Point },

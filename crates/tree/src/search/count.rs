@@ -2,7 +2,7 @@
 //! axis by its ranks.
 
 use super::cascade::overlap_span;
-use super::descent::{Descent, Step, cuts};
+use super::descent::{Descent, Step};
 use crate::format::directory::{Body, Run};
 use crate::format::node::Node;
 use crate::model::{Query, Shape, Tag};
@@ -28,6 +28,7 @@ impl<S: Store> Index<'_, S> {
 
     fn sum_runs(self, query: &Query, paths: usize) -> Result<u64> {
         let mut counter = Counter { query, descent: Descent::default() };
+        counter.descent.needs_all_cuts = true;
         Ok(self.map_runs(|reader, run| counter.count_run(&reader, run, paths))?.iter().sum())
     }
 }
@@ -77,9 +78,6 @@ impl Counter<'_> {
         {
             let unknown = Verdict { cuts: u32::MAX, live: 1, spans_decide: false, lists_are_exact: false };
             verdicts = vec![unknown; self.descent.levels[level].steps.len()];
-        }
-        for (step, verdict) in self.descent.levels[level].steps.iter_mut().zip(&verdicts) {
-            step.cuts = verdict.cuts;
         }
         let cut_once = |step: &Step, axis: usize| step.cuts != 0 && step.cuts & !(3 << (2 * axis)) == 0;
         self.descent
@@ -136,7 +134,7 @@ fn verdict(node: &Node, step: &Step, query: &Query) -> Verdict {
         Some((x, Shape::Window(_))) => [x, x + 1].into_iter().any(|axis| node.lanes.is_flat(axis) || lies_within(axis)),
     };
     Verdict {
-        cuts: cuts(node, child, query),
+        cuts: step.cuts,
         live,
         spans_decide: shape_passes && tags.must_pass(query),
         lists_are_exact: live == step.rows && tags.any & Tag::Inexact.on_any_axis() == 0,

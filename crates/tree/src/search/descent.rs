@@ -47,6 +47,8 @@ pub struct Descent {
     pub lanes: Lanes,
     /// Pages read in vain that have not yet been answered by buying ranks.
     pub rent: u32,
+    /// A count must know which children lie wholly inside the query.
+    pub needs_all_cuts: bool,
     allowance: Allowance,
     guide: Option<Box<Walk>>,
     pub colours: Vec<u8>,
@@ -97,17 +99,19 @@ impl Descent {
         let above = &self.levels[from.0];
         let listed = if from.0 == 0 { self.catalogs.is_some() } else { above.lists.is_some() };
         let (link, depth) = (above.steps[from.1].link, above.depth + 1);
+        let needs_all_cuts = self.needs_all_cuts;
         let level = self.push_level(from, depth);
         let (lanes, guide) = reader.node(link.page(), |node| {
             level.lists = node.lists().filter(|_| listed);
             let children = node.select(query, reader.schema.segment_axis());
-            // Ranks never pay for a child or two, so their other bounds need not be read.
-            let classify = listed && children.len() > 2;
             children.for_each(|child| {
-                let cuts = if classify { cuts(node, child, query) } else { 0 };
                 let (link, rows) = (node.link(child), node.rows_of(child));
-                level.steps.push(Step { link, colour: child as u8, spent: false, ruled_out: false, cuts, rows });
+                level.steps.push(Step { link, colour: child as u8, spent: false, ruled_out: false, cuts: 0, rows });
             });
+            // Ranks never pay for a child or two, so their other bounds need not be read.
+            if needs_all_cuts || (listed && level.steps.len() > 2) {
+                find_cuts(node, query, &mut level.steps);
+            }
             inspect(node, &level.steps);
             let guide = node.guide().filter(|_| !children.is_empty() && faces_right(node, query));
             (node.lanes, guide.map(|root| Guide { root, crowd_rows: node.rows() }))
@@ -158,10 +162,13 @@ fn faces_right(node: &Node, query: &Query) -> bool {
 }
 
 #[inline]
-pub fn cuts(node: &Node, child: usize, query: &Query) -> u32 {
-    node.lanes.limits(query).fold(0, |cuts, (lane, coordinate, span)| {
-        let bounds = node.lane_span(child, lane);
-        let (above, below) = (u32::from(bounds.max > span.max), u32::from(bounds.min < span.min));
-        cuts | if node.lanes.is_flat(coordinate / 2) { above | below << 1 } else { above | below } << coordinate
-    })
+fn find_cuts(node: &Node, query: &Query, steps: &mut [Step]) {
+    for (lane, coordinate, span) in node.lanes.limits(query) {
+        let (spans, below_at) = (node.lane_spans(lane), usize::from(node.lanes.is_flat(coordinate / 2)));
+        for step in &mut *steps {
+            let bounds = spans(usize::from(step.colour));
+            step.cuts |=
+                (u32::from(bounds.max > span.max) | u32::from(bounds.min < span.min) << below_at) << coordinate;
+        }
+    }
 }

@@ -3,6 +3,7 @@
 use qheap_geometry::Point;
 
 use super::descent::Step;
+use super::queue::Ticket;
 use crate::format::node::Node;
 use crate::format::tile::Tile;
 use crate::model::{Axis, Distance, Key, Query, Schema, Span, Tag, Target, float};
@@ -42,29 +43,20 @@ fn with_slack(distance: f64, slack: f64) -> Distance {
 }
 
 /// Adds the bound of each step to `out`, with the step's number.
-pub fn of_steps(
-    target: &Target,
-    node: &Node,
-    steps: &[Step],
-    fenced_axis: Option<usize>,
-    out: &mut Vec<(Distance, u32)>,
-) {
-    #[inline]
-    fn each(
-        node: &Node,
-        axis: usize,
-        steps: &[Step],
-        out: &mut Vec<(Distance, u32)>,
-        bound: impl Fn(usize) -> Distance,
-    ) {
+pub fn of_steps(target: &Target, node: &Node, steps: &[Step], fenced_axis: Option<usize>, out: &mut Vec<Ticket>) {
+    #[inline(always)]
+    fn each(node: &Node, axis: usize, steps: &[Step], out: &mut Vec<Ticket>, bound: impl Fn(usize) -> Distance) {
         out.extend(steps.iter().zip(0..).map(|(step, number)| {
             let child = usize::from(step.colour);
-            (if node.tags(child).all & Tag::Null.on(axis) != 0 { Distance::NULL } else { bound(child) }, number)
+            Ticket::new(
+                if node.tags(child).all & Tag::Null.on(axis) != 0 { Distance::NULL } else { bound(child) },
+                number,
+            )
         }));
     }
     let fence = |axis: usize, child: usize| node.fence(child).filter(|_| Some(axis) == fenced_axis);
     match *target {
-        Target::Unbounded => out.extend((0..steps.len() as u32).map(|number| (Distance::default(), number))),
+        Target::Unbounded => out.extend((0..steps.len() as u64).map(|number| Ticket::new(Distance::default(), number))),
         Target::Plane { axis, point, slack } => {
             let (across, up) = (node.extents(axis), node.extents(axis + 1));
             each(node, axis, steps, out, |child| {
@@ -122,7 +114,7 @@ fn whole_gap(span: Span, code: u64) -> u64 {
 /// Narrows `query` to the rows of the tile that lie within a ring, which doubles with each `round`. Returns how near
 /// the rows outside it can be, or nothing if the whole tile should be taken.
 pub fn ring(target: &Target, tile: &Tile, round: u32, query: &mut Query) -> Option<Distance> {
-    const MAX_ROUNDS: u32 = 5;
+    const MAX_ROUNDS: u32 = 3;
     let extent = |axis: usize| tile.extent(axis);
     match *target {
         _ if round >= MAX_ROUNDS => None,

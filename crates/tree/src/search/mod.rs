@@ -6,6 +6,7 @@ mod count;
 mod descent;
 mod lower_bound;
 mod nearest;
+mod queue;
 mod scan;
 pub(crate) mod walk;
 

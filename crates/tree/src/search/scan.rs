@@ -14,7 +14,7 @@ use crate::reader::Reader;
 use crate::store::Store;
 use crate::{Index, Result};
 
-/// The hits of one page. By default, just their addresses.
+/// The hits of a page or a few. By default, just their addresses.
 #[derive(Default)]
 pub struct Batch {
     pub addresses: Vec<Address>,
@@ -75,6 +75,7 @@ pub struct Scan {
     /// The runs that are left; the last is under way.
     runs: std::ops::Range<usize>,
     oldest_epoch: u64,
+    vacuums: u64,
     query: usize,
     walking: bool,
     walk: Walk,
@@ -94,7 +95,7 @@ impl Scan {
     /// Starts a scan for one query in the runs that hold `epochs`. A merge may add rows of other epochs.
     #[inline]
     pub(crate) fn start_in(&mut self, directory: Rc<Directory>, epochs: Epochs, duplicates: Duplicates) {
-        self.duplicates = duplicates;
+        (self.duplicates, self.vacuums) = (duplicates, directory.vacuums);
         self.returned.reset(false);
         self.enter(directory, epochs);
     }
@@ -112,16 +113,28 @@ impl Scan {
         self.returned.release();
     }
 
-    /// The value of [`Index::vacuums`] when the scan last read the metapage.
+    /// The value of [`Index::vacuums`] when the scan started.
     pub fn vacuums(&self) -> u64 {
-        self.directory.as_ref().map_or(0, |directory| directory.vacuums)
+        self.vacuums
     }
 
     /// Fills `batch` with at least one row, or returns false at the end. `queries` must be those it started with.
+    #[inline]
     pub fn next<S: Store>(&mut self, index: Index<S>, queries: &[Query], batch: &mut Batch) -> Result<bool> {
+        self.next_at_least(index, queries, 1, batch)
+    }
+
+    /// Like [`Self::next`], but reads on until it has `wanted` rows or there are no more.
+    pub fn next_at_least<S: Store>(
+        &mut self,
+        index: Index<S>,
+        queries: &[Query],
+        wanted: usize,
+        batch: &mut Batch,
+    ) -> Result<bool> {
         batch.clear();
-        while batch.addresses.is_empty() {
-            let Some(directory) = self.directory.as_ref().filter(|_| !self.runs.is_empty()) else { return Ok(false) };
+        while batch.addresses.len() < wanted {
+            let Some(directory) = self.directory.as_ref().filter(|_| !self.runs.is_empty()) else { break };
             let Some(query) = queries.get(self.query) else {
                 (self.runs.end, self.query) = (self.runs.end - 1, 0);
                 continue;
@@ -161,6 +174,6 @@ impl Scan {
             }
             index.store.breathe()?;
         }
-        Ok(true)
+        Ok(!batch.addresses.is_empty())
     }
 }

@@ -1,0 +1,74 @@
+//! What an ordered scan has yet to look at, nearest first.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crate::model::Distance;
+
+/// At equal distances the variants come in this order, so that a row never waits for a page.
+#[derive(Clone, Copy)]
+pub enum Item {
+    Row(u32),
+    Remainder(u32),
+    /// The newest first, which keeps a search among equals going down.
+    Offer(u32),
+}
+
+/// A distance and a number in one word, which compares without a branch.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ticket(u128);
+
+impl Ticket {
+    #[inline]
+    pub fn new(distance: Distance, number: u64) -> Ticket {
+        Ticket(distance.0 << 48 | u128::from(number))
+    }
+
+    #[inline]
+    pub fn distance(self) -> Distance {
+        Distance(self.0 >> 48)
+    }
+
+    #[inline]
+    pub fn number(self) -> u64 {
+        self.0 as u64 & (u64::MAX >> 16)
+    }
+
+    #[inline]
+    fn item(self) -> Item {
+        match (self.number() >> 32, self.number() as u32) {
+            (0, row) => Item::Row(row),
+            (1, remainder) => Item::Remainder(remainder),
+            (_, offer) => Item::Offer(!offer),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Queue(BinaryHeap<Reverse<Ticket>>);
+
+impl Queue {
+    #[inline]
+    pub fn push(&mut self, distance: Distance, item: Item) {
+        let (kind, number) = match item {
+            Item::Row(row) => (0, row),
+            Item::Remainder(remainder) => (1, remainder),
+            Item::Offer(offer) => (2, !offer),
+        };
+        self.0.push(Reverse(Ticket::new(distance, kind << 32 | u64::from(number))));
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<(Distance, Item)> {
+        self.0.pop().map(|Reverse(ticket)| (ticket.distance(), ticket.item()))
+    }
+
+    #[inline]
+    pub fn peek(&self) -> Option<Item> {
+        self.0.peek().map(|Reverse(ticket)| ticket.item())
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+}
