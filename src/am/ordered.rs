@@ -44,7 +44,7 @@ impl Ordered {
         self.nearest.vacuums()
     }
 
-    /// Makes the batch the next row, or returns false if there is none. It adds up to `wanted` if they cost no page.
+    /// Makes the batch the next rows, up to `wanted` of them, or returns false if there is none.
     ///
     /// # Safety
     /// `scan` is the one that it was started for.
@@ -82,7 +82,6 @@ impl Ordered {
             }
             while !scan.xs_recheckorderby
                 && batch.addresses.len() < wanted
-                && nearest.has_row_ready()
                 && let Some((row, _)) = index.with(|tree| nearest.next(tree, queries, &mut measure))
             {
                 batch.push(row);

@@ -1,6 +1,5 @@
 //! PostgreSQL's services that know nothing of the index.
 
-mod allocator;
 pub mod call;
 pub mod compat;
 #[cfg(feature = "failpoints")]

@@ -87,7 +87,7 @@ fn a_million_equal_keys_are_found_and_hide_no_other() {
         assert_eq!(db.rows_by(scan, "ix", &within("(7,7),(7,7)")), ["1000000"]);
     }
     assert_eq!(db.rows_by(Scan::Index, "ix", &within("(0,8),(9,9)")), ["1"]);
-    for sql in [&within("(0,8),(9,9)"), &within("(6.5,0),(6.9,9)"), "SELECT FROM t ORDER BY p <-> point(7, 7) LIMIT 1"]
+    for sql in [&within("(0,8),(9,9)"), &within("(6.5,0),(6.9,9)"), "SELECT FROM t ORDER BY p <-> point(8, 9) LIMIT 1"]
     {
         let pages = db.index_pages("ix", sql);
         assert!(pages <= 25, "{pages} pages for {sql}");

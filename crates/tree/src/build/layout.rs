@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::plan::Plan;
+use super::ranks::Ranks;
 use super::split::{self, Cut, Manner, Measure, Sample, Set, Split};
 use super::writer::Writer;
 use crate::Result;
@@ -45,7 +46,7 @@ impl Layout {
     }
 }
 
-pub fn lay_out<S: Store>(rows: &Rows, ranks: Vec<u32>, plan: &Plan, writer: &mut Writer<S>) -> Result<Layout> {
+pub fn lay_out<S: Store>(rows: &Rows, ranks: Ranks, plan: &Plan, writer: &mut Writer<S>) -> Result<Layout> {
     let mut order: Vec<u64> = (0..rows.len() as u64).collect();
     let mut splitter = Splitter {
         rows,
@@ -68,7 +69,7 @@ pub fn lay_out<S: Store>(rows: &Rows, ranks: Vec<u32>, plan: &Plan, writer: &mut
 
 struct Splitter<'a, 'w, S> {
     rows: &'a Rows,
-    ranks: Vec<u32>,
+    ranks: Ranks,
     plan: &'a Plan,
     writer: &'a mut Writer<'w, S>,
     spacing: f64,
@@ -81,12 +82,6 @@ struct Splitter<'a, 'w, S> {
 }
 
 impl<S: Store> Splitter<'_, '_, S> {
-    #[inline]
-    fn ranks_of(&self, item: u64) -> &[u32] {
-        let width = 2 * self.plan.lanes.axes;
-        &self.ranks[row_of(item) * width..][..width]
-    }
-
     fn place(&mut self, items: &mut [u64], manner: Manner, depth: usize) -> Result<Piece> {
         /// Past this depth sets are simply halved, so that no data can exhaust the stack.
         const MAX_DEPTH: usize = 80;
@@ -136,9 +131,12 @@ impl<S: Store> Splitter<'_, '_, S> {
         let mut draw =
             |stretch: usize| self.rng.usize(stretch * items.len() / size..(stretch + 1) * items.len() / size);
         let drawn: Vec<usize> = (0..size).map(|stretch| row_of(items[draw(stretch)])).collect();
-        drawn.iter().for_each(|row| qheap_kernels::prefetch(&self.ranks[row * width]));
         self.sample.rows.gather(self.rows, drawn.iter().copied());
-        drawn.iter().for_each(|row| self.sample.ranks.extend_from_slice(&self.ranks[row * width..][..width]));
+        self.sample.ranks.resize(size * width, 0);
+        for coordinate in 0..width {
+            let column = self.sample.ranks[coordinate..].iter_mut().step_by(width);
+            column.zip(&drawn).for_each(|(rank, row)| *rank = self.ranks.of(*row, coordinate));
+        }
     }
 
     fn try_tile(&mut self, items: &[u64], manner: Manner) -> Result<Option<Piece>> {
@@ -164,17 +162,20 @@ impl<S: Store> Splitter<'_, '_, S> {
 
     /// Moves about `rows` of the least to the front, and returns how many it moved.
     fn cut_after(&self, items: &mut [u64], measure: Measure, rows: usize, capacity: usize) -> usize {
-        if !measure.needs_ranks_only() {
-            let measured = |item: &u64| (measure.of(self.rows.get(row_of(*item)), self.ranks_of(*item)), *item as u32);
-            let mut pairs: Vec<(u64, u32)> = items.iter().map(measured).collect();
-            pairs.select_nth_unstable_by_key(rows, |(value, _)| *value);
-            items.iter_mut().zip(pairs).for_each(|(item, (_, row))| *item = u64::from(row));
-            return rows;
+        fn label(items: &mut [u64], rank: impl Fn(usize) -> u32) {
+            items.iter_mut().for_each(|item| *item = u64::from(rank(row_of(*item))) << 32 | row_of(*item) as u64);
         }
-        for batch in items.chunks_mut(64) {
-            batch.iter().for_each(|item| qheap_kernels::prefetch(self.ranks_of(*item).as_ptr()));
-            for item in batch {
-                *item = u64::from(measure.of_ranks(self.ranks_of(*item))) << 32 | row_of(*item) as u64;
+        let Ranks { centres, lengths } = &self.ranks;
+        match measure {
+            Measure::Centre(axis) => label(items, |row| centres[axis][row]),
+            Measure::LongestFirst(axis) => label(items, |row| !lengths[axis][row]),
+            Measure::Coordinate(coordinate) => label(items, |row| self.ranks.of(row, coordinate)),
+            _ => {
+                let measured = |item: &u64| (measure.of(self.rows.get(row_of(*item)), &[]), *item as u32);
+                let mut pairs: Vec<(u64, u32)> = items.iter().map(measured).collect();
+                pairs.select_nth_unstable_by_key(rows, |(value, _)| *value);
+                items.iter_mut().zip(pairs).for_each(|(item, (_, row))| *item = u64::from(row));
+                return rows;
             }
         }
         let pivot = *items.select_nth_unstable(rows).1 >> 32;

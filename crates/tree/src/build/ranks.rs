@@ -15,8 +15,25 @@ pub struct SortedLane {
     pub order: Vec<u32>,
 }
 
+/// Where each row lies in rank space. A split reads one column at random, so the columns are kept apart and small.
+pub struct Ranks {
+    /// By axis, then by row.
+    pub centres: Vec<Vec<u32>>,
+    /// Empty for an axis without length.
+    pub lengths: Vec<Vec<u32>>,
+}
+
+impl Ranks {
+    /// The rank of one of a row's coordinates.
+    #[inline]
+    pub fn of(&self, row: usize, coordinate: usize) -> u32 {
+        let length = self.lengths[coordinate / 2].get(row).copied().unwrap_or(0);
+        self.centres[coordinate / 2][row] - length / 2 + if coordinate.is_multiple_of(2) { 0 } else { length }
+    }
+}
+
 /// Sorts each lane, and ranks each coordinate of each row. An axis's two ends are ranked together.
-pub fn sort_and_rank(store: &impl Store, rows: &Rows, lanes: Lanes) -> Result<(Vec<SortedLane>, Vec<u32>)> {
+pub fn sort_and_rank(store: &impl Store, rows: &Rows, lanes: Lanes) -> Result<(Vec<SortedLane>, Ranks)> {
     let (mut sorted, mut column) = (Vec::new(), Vec::new());
     for coordinate in lanes.coordinates() {
         store.breathe()?;
@@ -25,17 +42,21 @@ pub fn sort_and_rank(store: &impl Store, rows: &Rows, lanes: Lanes) -> Result<(V
         sorted.push(sort(&column));
     }
     drop(column);
-    let (mut ranks, mut in_order) = (vec![0; rows.len() * 2 * lanes.axes], [Vec::new(), Vec::new()]);
+    let (mut ranks, mut in_order) = (Ranks { centres: Vec::new(), lengths: Vec::new() }, [Vec::new(), Vec::new()]);
     for axis in 0..lanes.axes {
         store.breathe()?;
         let ends = &sorted[lanes.of(2 * axis)..=lanes.of(2 * axis + 1)];
         rank_together([&ends[0].keys, ends.get(1).map_or(&[], |high| &high.keys)], &mut in_order);
-        for (end, lane) in ends.iter().enumerate() {
-            for (row, rank) in lane.order.iter().zip(&in_order[end]) {
-                let both = &mut ranks[2 * (*row as usize * lanes.axes + axis)..][..2];
-                (both[end], both[1]) = (*rank, *rank);
-            }
+        let [mut lows, mut highs] = [Vec::new(), Vec::new()];
+        for ((lane, in_order), by_row) in ends.iter().zip(&in_order).zip([&mut lows, &mut highs]) {
+            *by_row = vec![0; rows.len()];
+            lane.order.iter().zip(in_order).for_each(|(row, rank)| by_row[*row as usize] = *rank);
         }
+        for (low, high) in lows.iter_mut().zip(&mut highs) {
+            (*low, *high) = (low.midpoint(*high), *high - *low);
+        }
+        ranks.centres.push(lows);
+        ranks.lengths.push(highs);
     }
     Ok((sorted, ranks))
 }

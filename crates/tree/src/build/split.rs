@@ -73,27 +73,15 @@ pub enum Measure {
 }
 
 impl Measure {
-    pub fn needs_ranks_only(self) -> bool {
-        matches!(self, Measure::Centre(_) | Measure::LongestFirst(_) | Measure::Coordinate(_))
-    }
-
-    #[inline]
-    pub fn of_ranks(self, ranks: &[u32]) -> u32 {
-        match self {
-            Measure::LongestFirst(axis) => !length(ranks, axis),
-            Measure::Centre(axis) => centre(ranks, axis),
-            Measure::Coordinate(coordinate) => ranks[coordinate],
-            _ => 0,
-        }
-    }
-
+    /// Only centres and lengths need `ranks`.
     #[inline]
     pub fn of(self, row: Row, ranks: &[u32]) -> u64 {
         let ends = |axis: usize| (row.0[2 * axis], row.0[2 * axis + 1]);
         let holds = |axis: usize, at: u64| (ends(axis).0..=ends(axis).1).contains(&at);
         let slope = |Segment { from, to }: Segment| (to.y - from.y) / (to.x - from.x);
         match self {
-            Measure::Centre(_) | Measure::LongestFirst(_) => u64::from(self.of_ranks(ranks)),
+            Measure::Centre(axis) => centre(ranks, axis).into(),
+            Measure::LongestFirst(axis) => (!length(ranks, axis)).into(),
             Measure::Coordinate(coordinate) => row.0[coordinate],
             Measure::Slope(line) => float::encode(slope(line.upright(row))),
             Measure::Offset(divider) => float::encode(divider.offset_of(row)),

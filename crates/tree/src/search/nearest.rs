@@ -123,11 +123,6 @@ impl Nearest {
         self.queue.push(least.distance(), Item::Offer(offer as u32));
     }
 
-    /// Whether the next row is known already.
-    pub fn has_row_ready(&self) -> bool {
-        matches!(self.queue.peek(), Some(Item::Row(_)))
-    }
-
     /// The nearest row not yet returned. `measure` gives the distance of a row's key, and is called with no page locked.
     pub fn next<S: Store>(
         &mut self,

@@ -63,11 +63,6 @@ impl Queue {
         self.0.pop().map(|Reverse(ticket)| (ticket.distance(), ticket.item()))
     }
 
-    #[inline]
-    pub fn peek(&self) -> Option<Item> {
-        self.0.peek().map(|Reverse(ticket)| ticket.item())
-    }
-
     pub fn clear(&mut self) {
         self.0.clear();
     }
