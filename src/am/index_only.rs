@@ -4,15 +4,19 @@ use pgrx::pg_sys::{self, IndexScanDescData};
 use qheap_tree::Batch;
 use qheap_tree::model::{Key, Tag};
 
+use super::fixed_row::FixedRow;
 use crate::host::memory::Context;
 use crate::host::relation::Relation;
 use crate::storage::OpenIndex;
 use crate::table::{Fetcher, IndexedValues, Values, VisibilityMap};
 
+/// So few rows fit in the first block of a memory context, which a reset keeps.
+const ROWS_BETWEEN_RESETS: usize = 16;
+
 pub struct IndexOnly {
     table: Relation,
     lifetime: Context,
-    /// For the current row.
+    /// For the last few rows.
     scratch: Context,
     map: VisibilityMap,
     /// For each row of the batch: it is known to be visible.
@@ -21,6 +25,7 @@ pub struct IndexOnly {
     indexed: Option<IndexedValues>,
     key: Key,
     values: Values,
+    fixed: Option<FixedRow>,
     /// The tags that say that a returned column cannot be rebuilt.
     inexact: u64,
 }
@@ -56,6 +61,8 @@ impl IndexOnly {
             indexed: None,
             key: Key::default(),
             values: Values::all_null(),
+            // SAFETY: the description was just made from the returned types.
+            fixed: unsafe { FixedRow::new(columns, scan.xs_hitupdesc) },
             inexact: returned.map(|column| Tag::Inexact.on(columns.first_axis(column))).sum(),
         }
     }
@@ -95,7 +102,9 @@ impl IndexOnly {
                 }
             }
             row.copy_to(&mut self.key);
-            self.scratch.reset();
+            if at % ROWS_BETWEEN_RESETS == 0 {
+                self.scratch.reset();
+            }
             scan.xs_hitup = self.scratch.run(|| {
                 for column in 0..columns.len() {
                     let value = match &from_table {
@@ -106,11 +115,10 @@ impl IndexOnly {
                     (self.values.datums[column], self.values.nulls[column]) =
                         (value.unwrap_or(0.into()), value.is_none());
                 }
-                pg_sys::heap_form_tuple(
-                    scan.xs_hitupdesc,
-                    self.values.datums.as_mut_ptr(),
-                    self.values.nulls.as_mut_ptr(),
-                )
+                self.fixed.as_mut().and_then(|fixed| fixed.fill(&self.values)).unwrap_or_else(|| {
+                    let Values { datums, nulls } = &mut self.values;
+                    pg_sys::heap_form_tuple(scan.xs_hitupdesc, datums.as_mut_ptr(), nulls.as_mut_ptr())
+                })
             });
         }
         true

@@ -2,6 +2,7 @@
 
 mod build;
 mod cost;
+mod fixed_row;
 mod index_only;
 mod insert;
 mod ordered;

@@ -9,16 +9,33 @@ use crate::host::relation::{Relation, block_of};
 pub struct VisibilityMap {
     table: Relation,
     buffer: pg_sys::Buffer,
+    /// The page of the map that `buffer` holds.
+    pinned: Option<u32>,
 }
 
 impl VisibilityMap {
     pub fn new(table: Relation) -> VisibilityMap {
-        VisibilityMap { table, buffer: pg_sys::InvalidBuffer as i32 }
+        VisibilityMap { table, buffer: pg_sys::InvalidBuffer as i32, pinned: None }
     }
 
+    #[inline]
     fn is_set(&mut self, block: u32) -> bool {
-        // SAFETY: the table is open, and the buffer is invalid or the pin from the last call.
-        let status = unsafe { pg_sys::visibilitymap_get_status(self.table.as_ptr(), block, &mut self.buffer) };
+        const HEADER_SIZE: usize = std::mem::offset_of!(pg_sys::PageHeaderData, pd_linp);
+        const BLOCKS_A_BYTE: u32 = 8 / pg_sys::BITS_PER_HEAPBLOCK;
+        const BLOCKS_A_PAGE: u32 = (pg_sys::BLCKSZ - HEADER_SIZE as u32) * BLOCKS_A_BYTE;
+        let (page, within) = (block / BLOCKS_A_PAGE, block % BLOCKS_A_PAGE);
+        // SAFETY: the table is open, and the buffer is invalid or the pin from the last call. A pinned page of the map
+        // is read without a lock, as PostgreSQL reads it; doing so here spares each row a guarded call.
+        let status = unsafe {
+            if self.pinned == Some(page) {
+                let byte = pg_sys::BufferGetPage(self.buffer).add(HEADER_SIZE + (within / BLOCKS_A_BYTE) as usize);
+                byte.cast::<u8>().read_volatile() >> (within % BLOCKS_A_BYTE * pg_sys::BITS_PER_HEAPBLOCK)
+            } else {
+                let status = pg_sys::visibilitymap_get_status(self.table.as_ptr(), block, &mut self.buffer);
+                self.pinned = (self.buffer != pg_sys::InvalidBuffer as i32).then_some(page);
+                status
+            }
+        };
         u32::from(status) & pg_sys::VISIBILITYMAP_ALL_VISIBLE != 0
     }
 
