@@ -54,7 +54,8 @@ impl Context {
         unsafe { pg_sys::MemoryContextDelete(self.0) }
     }
 
-    /// Drops `value` when the context is reset or deleted, as it is after an error. Its `Drop` must not call PostgreSQL.
+    /// Drops `value` when the context is reset or deleted, as it is after an error. Its `Drop` must not call
+    /// PostgreSQL.
     pub fn keep<T>(self, value: T) -> *mut T {
         unsafe extern "C-unwind" fn drop_box<T>(value: *mut c_void) {
             // SAFETY: it came from `Box::into_raw` below, and a callback runs once.

@@ -30,7 +30,8 @@ impl Divider {
     }
 }
 
-/// The best such line, of some segments' own and the two along the axes through `middle`. Returns with it the share of the rows that lie to its right.
+/// The best such line, of some segments' own and the two along the axes through `middle`. Returns with it the share of
+/// the rows that lie to its right.
 pub fn find(sample: &Rows, x_axis: usize, middle: Point) -> Option<(Divider, f64)> {
     const MOST_SAMPLED: usize = 256;
     const CANDIDATES: usize = 16;

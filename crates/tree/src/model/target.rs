@@ -32,7 +32,8 @@ impl Distance {
 /// than the one named here.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Target {
-    /// The real distance from a point to the box or segment on `axis` and the next, less a relative 1e-12 and less `slack`.
+    /// The real distance from a point to the box or segment on `axis` and the next, less a relative 1e-12 and less
+    /// `slack`.
     Plane { axis: usize, point: Point, slack: f64 },
     /// The real [`qheap_geometry::Segment::vertical_distance`] from a point to the segment on `axis`.
     Vertical { axis: usize, point: Point },

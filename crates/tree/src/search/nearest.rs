@@ -123,7 +123,8 @@ impl Nearest {
         self.queue.push(least.distance(), Item::Offer(offer as u32));
     }
 
-    /// The nearest row not yet returned. `measure` gives the distance of a row's key, and is called with no page locked.
+    /// The nearest row not yet returned. `measure` gives the distance of a row's key, and is called with no page
+    /// locked.
     pub fn next<S: Store>(
         &mut self,
         index: Index<S>,
@@ -238,7 +239,8 @@ impl Nearest {
         descent.buy_with_rent(&Reader::new(store, &directory.schema, &directory.runs[*run]), query, at.0)
     }
 
-    /// Takes the next ring of a tile's rows, since most of a tile is never reached. Returns whether it had any rows left.
+    /// Takes the next ring of a tile's rows, since most of a tile is never reached. Returns whether it had any rows
+    /// left.
     fn take_ring<S: Store>(&mut self, store: &S, query: &Query, remainder: Remainder) -> Result<bool> {
         let Search { directory, run, abandoned: false, .. } = &self.searches[remainder.search] else {
             return Ok(false);
