@@ -102,7 +102,7 @@ impl IndexOnly {
                 }
             }
             row.copy_to(&mut self.key);
-            if at % ROWS_BETWEEN_RESETS == 0 {
+            if at.is_multiple_of(ROWS_BETWEEN_RESETS) {
                 self.scratch.reset();
             }
             scan.xs_hitup = self.scratch.run(|| {
