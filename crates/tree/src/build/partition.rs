@@ -14,7 +14,7 @@ use super::plan::Plan;
 use super::router::Router;
 use super::writer::Writer;
 use crate::Result;
-use crate::model::Rows;
+use crate::model::{Rows, Span};
 use crate::store::{Phase, Store, Temp};
 
 pub fn build<S: Store>(
@@ -37,7 +37,9 @@ pub fn build<S: Store>(
         return chunk::build(&rows, plan, most_tops, writer, keys);
     }
     let (mut subtrees, mut sorted) = (Vec::new(), Vec::new());
-    let router = Router::new(&draw(store, &mut pile, count, plan)?, count, plan);
+    let (drawn, share_a_point) = draw(store, &mut pile, count, plan)?;
+    let router = Router::new(&drawn, count, share_a_point, plan);
+    drop(drawn);
     let needs_guide = router.is_crowd && !plan.is_crowd;
     let is_root = matches!(keys, Keys::Catalogs(_));
     let plan =
@@ -124,10 +126,17 @@ fn deal<S: Store>(store: &S, mut pile: Pile<S::Temp>, mut router: Router, axes: 
     Ok(parts)
 }
 
-fn draw<T: Temp>(store: &impl Store, pile: &mut Pile<T>, count: usize, plan: &Plan) -> Result<Rows> {
+/// A sample, and whether all the rows share a point.
+fn draw<T: Temp>(store: &impl Store, pile: &mut Pile<T>, count: usize, plan: &Plan) -> Result<(Rows, bool)> {
+    let mut common = vec![Span::ALL; plan.lanes.axes];
     let stride = count / (plan.chunk_rows() as usize / 4).min(16_384);
     let (mut drawn, mut rng, mut skip) = (Rows::new(plan.lanes.axes), fastrand::Rng::with_seed(0), 0);
     pile.for_each_batch(store, plan.lanes.axes, |batch| {
+        for row in batch.iter() {
+            for (common, [min, max]) in common.iter_mut().zip(row.coordinates().as_chunks().0) {
+                *common = common.intersection(Span { min: *min, max: *max });
+            }
+        }
         while skip < batch.len() {
             drawn.push(batch.get(skip));
             skip += rng.usize(1..2 * stride);
@@ -135,5 +144,5 @@ fn draw<T: Temp>(store: &impl Store, pile: &mut Pile<T>, count: usize, plan: &Pl
         skip -= batch.len();
         Ok(())
     })?;
-    Ok(drawn)
+    Ok((drawn, !common.iter().any(|span| span.is_empty())))
 }

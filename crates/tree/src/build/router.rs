@@ -69,7 +69,7 @@ struct Region {
 
 impl Router {
     /// `drawn` is a sample of `count` rows.
-    pub fn new(drawn: &Rows, count: usize, plan: &Plan) -> Router {
+    pub fn new(drawn: &Rows, count: usize, share_a_point: bool, plan: &Plan) -> Router {
         let (quantiles, mut ranks, mut sample) = (Quantiles::of(drawn), [0; 2 * MAX_AXES], Sample::new(drawn.axes()));
         drawn.iter().for_each(|row| sample.push(row, quantiles.rank(row, &mut ranks)));
         let rows_of = |region: &Region| region.sample.rows.len() * count / drawn.len();
@@ -93,6 +93,12 @@ impl Router {
                 if region.route != 0 {
                     crowds.push(region);
                     continue;
+                }
+                // The sample may have missed strays, and each would spoil the bounds of a tile and of its guide.
+                if !share_a_point {
+                    let fork = Route::Fork { measure: set.choose().measure, limit: 0, first: 1 };
+                    let routes = vec![fork, Route::Part(0), Route::Part(1)];
+                    return Router { quantiles, ranks, routes, parts: 2, is_crowd };
                 }
                 (set.manner, is_crowd) = (Manner::Crowd, true);
             }

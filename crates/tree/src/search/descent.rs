@@ -154,11 +154,10 @@ pub struct Guide {
     crowd_rows: u32,
 }
 
-/// A crowd lies in the order of its left sides, which decides every query but one that cuts its right sides only.
+/// A crowd lies in the order of its left sides, which decides every query but one that mostly cuts its right sides.
 fn faces_right(node: &Node, query: &Query) -> bool {
-    let cut =
-        |coordinate: usize| (0..node.len()).any(|child| !query.spans[coordinate].covers(node.span(child, coordinate)));
-    node.lanes.axes == 2 && !cut(0) && cut(1)
+    let cut = |at: usize| (0..node.len()).filter(|child| !query.spans[at].covers(node.span(*child, at))).count();
+    node.lanes.axes == 2 && cut(1) > cut(0)
 }
 
 #[inline]
