@@ -4,6 +4,7 @@ pub mod call;
 pub mod compat;
 #[cfg(feature = "failpoints")]
 pub mod failpoints;
+pub mod last_seen;
 pub mod memory;
 pub mod relation;
 pub mod settings;

@@ -7,9 +7,12 @@ use pgrx::pg_sys::{self, ItemIdData, PageHeaderData};
 use qheap_kernels::prefetch;
 use qheap_tree::model::Address;
 
+use crate::host::last_seen::{LastSeen, SharedBuffer};
 use crate::host::relation::{Relation, block_of};
 
 const MOST_AT_ONCE: usize = 16;
+
+static LAST_SEEN: LastSeen = LastSeen::new();
 
 /// Looks no further ahead than the caller has come, in this scan or the last, so that `LIMIT 1` pays for one row.
 #[derive(Default)]
@@ -45,33 +48,49 @@ impl Prefetcher {
     }
 }
 
+/// Each stage is a loop of its own, so that its misses, of the address translation too, overlap.
 fn request(table: Relation, addresses: &[Address]) {
-    const BLOCK_SIZE: usize = pg_sys::BLCKSZ as usize;
-    let mut lines = [None; MOST_AT_ONCE];
-    let mut places = lines.iter_mut();
-    for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
-        // SAFETY: the table is open. A block that is not in memory is asked for from the disk, if it exists.
-        let (buffer, descriptors, blocks) = unsafe {
-            let found = pg_sys::PrefetchBuffer(table.as_ptr(), pg_sys::ForkNumber::MAIN_FORKNUM, block_of(of_block[0]));
-            (found.recent_buffer, pg_sys::BufferDescriptors, pg_sys::BufferBlocks)
-        };
-        let Ok(number) = usize::try_from(buffer - 1) else { continue };
-        let page = blocks.wrapping_add(number * BLOCK_SIZE);
-        prefetch(descriptors.wrapping_add(number));
-        prefetch(page);
-        for (address, place) in of_block.iter().zip(&mut places) {
-            let at = offset_of!(PageHeaderData, pd_linp)
-                + size_of::<ItemIdData>() * usize::from((*address as u16).wrapping_sub(1));
-            let line = page.wrapping_add(at % BLOCK_SIZE).cast::<ItemIdData>();
-            prefetch(line);
-            *place = Some((page, line));
-        }
+    for guess in addresses.iter().filter_map(|address| LAST_SEEN.guess(table, block_of(*address))) {
+        prefetch(guess.descriptor());
     }
-    for (page, line) in lines.into_iter().flatten() {
-        // SAFETY: the word is aligned and inside the buffer pool, which is never unmapped. The page is not locked, so
-        // the word may be anything; it only decides what is prefetched.
+    let mut pages = [None; MOST_AT_ONCE];
+    let mut places = pages.iter_mut();
+    for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
+        let page = find(table, block_of(of_block[0])).map(SharedBuffer::page);
+        places.by_ref().take(of_block.len()).for_each(|place| *place = page);
+    }
+    let lines = || {
+        pages.iter().zip(addresses).filter_map(|(page, address)| {
+            let line = usize::from((*address as u16).wrapping_sub(1));
+            let at = (offset_of!(PageHeaderData, pd_linp) + size_of::<ItemIdData>() * line) % pg_sys::BLCKSZ as usize;
+            page.map(|page| (page, page.wrapping_add(at).cast::<ItemIdData>()))
+        })
+    };
+    for (page, line) in lines() {
+        prefetch(page);
+        prefetch(line);
+    }
+    for (page, line) in lines() {
+        // SAFETY: the word is aligned and inside the buffer pool. The page is not locked, so the word may be anything;
+        // it only decides what is prefetched.
         let row = page.wrapping_add(unsafe { line.read_volatile() }.lp_off() as usize);
         prefetch(row);
         prefetch(row.wrapping_add(64));
     }
+}
+
+/// The buffer that probably holds a block. One that is not in memory is asked for from the disk, if it exists.
+#[inline]
+fn find(table: Relation, block: u32) -> Option<SharedBuffer> {
+    // SAFETY: the word is in a descriptor. It is read without a lock, and only decides what is prefetched.
+    let still_holds =
+        |guess: &SharedBuffer| unsafe { (&raw const (*guess.descriptor()).tag.blockNum).read_volatile() } == block;
+    LAST_SEEN.guess(table, block).filter(still_holds).or_else(|| {
+        // SAFETY: the table is open, and the number comes from the buffer manager.
+        unsafe {
+            let found = pg_sys::PrefetchBuffer(table.as_ptr(), pg_sys::ForkNumber::MAIN_FORKNUM, block);
+            LAST_SEEN.note(table, block, found.recent_buffer);
+        }
+        LAST_SEEN.guess(table, block).inspect(|buffer| prefetch(buffer.descriptor()))
+    })
 }
