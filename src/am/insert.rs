@@ -3,10 +3,11 @@
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum};
 use qheap_tree::model::Key;
-use qheap_tree::{Backlog, Inserter};
+use qheap_tree::{Backlog, Inserter, Settings};
 
 use crate::host::memory::{self, Context};
 use crate::host::relation::address_of;
+use crate::host::settings;
 use crate::storage::OpenIndex;
 use crate::worker::{self, Task};
 
@@ -15,6 +16,8 @@ use crate::worker::{self, Task};
 struct Statement {
     inserter: Inserter,
     key: Key,
+    /// Since it last asked whether it is a bulk load.
+    rows: u32,
 }
 
 #[pg_guard]
@@ -30,7 +33,7 @@ pub unsafe extern "C-unwind" fn insert(
     info: *mut pg_sys::IndexInfo,
 ) -> bool {
     // SAFETY: PostgreSQL passes an open index and a value for each column, and keeps `ii_AmCache` for us.
-    let (index, statement, address) = unsafe {
+    let (index, statement, address, is_constraint) = unsafe {
         if (*info).ii_AmCache.is_null() {
             let statement = Context::borrowed((*info).ii_Context).run(|| memory::allocate::<Statement>(1));
             statement.write(Statement::default());
@@ -38,11 +41,20 @@ pub unsafe extern "C-unwind" fn insert(
         }
         let (index, statement) = (OpenIndex::new(index), &mut *(*info).ii_AmCache.cast::<Statement>());
         index.columns().encode(values, nulls, &mut statement.key);
-        (index, statement, address_of(*pointer))
+        (index, statement, address_of(*pointer), !(*info).ii_ExclusionOps.is_null())
     };
-    let backlog = index.with(|tree| statement.inserter.insert(tree, &statement.key, address, || index.settings()));
+    let settings = || Settings { is_loading: worker::is_watched(&index), ..index.settings() };
+    let backlog = index.with(|tree| statement.inserter.insert(tree, &statement.key, address, settings));
     if backlog == Backlog::Due && index.is_shared() {
         worker::request(index.relation(), Task::Merge);
+    }
+    statement.rows += 1;
+    if statement.rows >= settings::insert_merge_rows() {
+        statement.rows = 0;
+        // A constraint searches every run for every row, so it cannot afford to let them pile up.
+        if !is_constraint && index.is_shared() && !worker::is_watched(&index) {
+            worker::request(index.relation(), Task::WatchLoad);
+        }
     }
     false
 }

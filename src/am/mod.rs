@@ -6,6 +6,7 @@ mod fixed_row;
 mod index_only;
 mod insert;
 mod ordered;
+mod pruning;
 mod scan;
 mod several_orders;
 mod truncate;

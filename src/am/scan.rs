@@ -8,6 +8,7 @@ use qheap_tree::{Batch, Duplicates, Scan};
 
 use super::index_only::IndexOnly;
 use super::ordered::Ordered;
+use super::pruning::Pruner;
 use crate::columns::Filter;
 use crate::host::compat;
 use crate::host::memory::{self, Context};
@@ -21,6 +22,7 @@ struct Workspace {
     filter: Filter,
     scan: Scan,
     batch: Batch,
+    pruner: Pruner,
 }
 
 thread_local! {
@@ -101,6 +103,8 @@ pub unsafe extern "C-unwind" fn next_row(scan: IndexScanDesc, _direction: pg_sys
         let (scan, cursor) = parts(scan);
         if !cursor.is_started {
             cursor.start(scan, Duplicates::Never);
+        } else if scan.kill_prior_tuple && cursor.next > 0 {
+            cursor.work.pruner.suspect(cursor.next - 1);
         }
         loop {
             let at = cursor.next;
@@ -113,6 +117,7 @@ pub unsafe extern "C-unwind" fn next_row(scan: IndexScanDesc, _direction: pg_sys
             }
             if cursor.index_only.as_mut().is_some_and(|only| !only.present(scan, &cursor.index, &cursor.work.batch, at))
             {
+                cursor.work.pruner.suspect(at);
                 continue;
             }
             scan.xs_heaptid = pointer_to(address);
@@ -144,7 +149,8 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
     const MOST_SPARE_QUERIES: usize = 16;
     // SAFETY: PostgreSQL passes our scan, whose table is still open, and does not use the cursor again.
     unsafe {
-        let (_, cursor) = parts(scan);
+        let (scan, cursor) = parts(scan);
+        cursor.prune(scan);
         if let Some(ordered) = cursor.ordered.take() {
             ordered.close();
         }
@@ -160,9 +166,21 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
 
 impl Cursor {
     /// # Safety
+    /// `scan` is this cursor's.
+    #[inline]
+    unsafe fn prune(&mut self, scan: &IndexScanDescData) {
+        if !scan.heapRelation.is_null() {
+            // SAFETY: a scan's table is open for as long as the scan is.
+            self.work.pruner.finish(&self.index, unsafe { Relation::new(scan.heapRelation) }, &self.work.batch);
+        }
+    }
+
+    /// # Safety
     /// `scan` is this cursor's, and its keys are set.
     #[inline]
     unsafe fn start(&mut self, scan: &mut IndexScanDescData, duplicates: Duplicates) {
+        // SAFETY: the caller's promise.
+        unsafe { self.prune(scan) };
         let (index, work) = (&self.index, &mut self.work);
         // SAFETY: the caller's promise. Nothing of the last keys is used again.
         unsafe {
@@ -191,7 +209,9 @@ impl Cursor {
     /// `description` is this cursor's scan, and it has started.
     #[inline]
     unsafe fn fill_batch(&mut self, description: &mut IndexScanDescData) -> bool {
-        let (index, Workspace { filter, scan, batch }) = (&self.index, &mut self.work);
+        // SAFETY: the caller's promise.
+        unsafe { self.prune(description) };
+        let (index, Workspace { filter, scan, batch, .. }) = (&self.index, &mut self.work);
         let (has_rows, vacuums) = match &mut self.ordered {
             Some(ordered) => {
                 // SAFETY: the caller's promise.

@@ -8,7 +8,7 @@ use pgrx::pg_sys::{self, Datum, relopt_type};
 
 use super::relation::Relation;
 
-pub static INSERT_MERGE_ROWS: GucSetting<i32> = GucSetting::<i32>::new(16_384);
+static INSERT_MERGE_ROWS: GucSetting<i32> = GucSetting::<i32>::new(16_384);
 
 pub fn register() {
     GucRegistry::define_int_guc(
@@ -25,6 +25,10 @@ pub fn register() {
     super::failpoints::register();
     // SAFETY: the prefix is copied.
     unsafe { pg_sys::MarkGUCPrefixReserved(c"qheap_gist".as_ptr()) };
+}
+
+pub fn insert_merge_rows() -> u32 {
+    INSERT_MERGE_ROWS.get() as u32
 }
 
 pub fn maintenance_memory() -> usize {

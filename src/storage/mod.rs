@@ -109,7 +109,8 @@ impl OpenIndex {
         Settings {
             memory: settings::maintenance_memory(),
             pairs: Options::of(self.relation()).pairs,
-            foreground_rows: if self.is_shared() { settings::INSERT_MERGE_ROWS.get() as u32 } else { u32::MAX },
+            foreground_rows: if self.is_shared() { settings::insert_merge_rows() } else { u32::MAX },
+            is_loading: false,
         }
     }
 }

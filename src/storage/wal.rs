@@ -106,6 +106,10 @@ impl LockedPage for ExclusiveBuffer {
         assert!(used <= PAGE_SIZE && patches.iter().all(|(at, bytes)| at + bytes.len() <= used));
         let lower = HEADER_SIZE + used;
         let bounds = [lower as u16, BLOCK_SIZE as u16].map(u16::to_ne_bytes);
+        // Replay clears what lies between the bounds, so the upper one is logged too if damage has moved it.
+        // SAFETY: `new` was promised the lock.
+        let upper = unsafe { (*pg_sys::BufferGetPage(self.buffer).cast::<PageHeaderData>()).pd_upper };
+        let bounds = &bounds[..if usize::from(upper) == BLOCK_SIZE { 1 } else { 2 }];
         let fragments = patches.iter().map(|(at, bytes)| (HEADER_SIZE + at, *bytes));
         let fragments = fragments.chain([(offset_of!(PageHeaderData, pd_lower), bounds.as_flattened())]);
         DELTA.with_borrow_mut(|delta| {

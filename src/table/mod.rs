@@ -4,6 +4,7 @@ mod fetch;
 mod indexed;
 mod policy;
 mod prefetch;
+mod pruned;
 mod scan;
 mod visibility;
 
@@ -11,5 +12,6 @@ pub use fetch::Fetcher;
 pub use indexed::{IndexedValues, Values};
 pub use policy::RowQuery;
 pub use prefetch::Prefetcher;
+pub use pruned::keep_pruned;
 pub use scan::{for_each_row_to_index, for_each_visible_row};
 pub use visibility::{VisibilityMap, is_all_visible};

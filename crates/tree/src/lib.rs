@@ -23,4 +23,4 @@ pub use index::{DirectoryCache, Index, empty_metapage};
 pub use inspect::{Fingerprints, Presence, Stats, TileOutline};
 pub use pairs::{Pair, Pairs};
 pub use runs::{Backlog, Inserter, Settings, Tally};
-pub use search::{Batch, Duplicates, Nearest, Scan};
+pub use search::{Batch, Duplicates, Nearest, Origin, Scan};

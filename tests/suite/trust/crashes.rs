@@ -19,12 +19,14 @@ enum Work {
     Reuse,
     Worker,
     Vacuum,
+    /// A scan that meets dead rows.
+    Prune,
     Compact,
     Reindex,
 }
 
 /// Each step, with the time of reaching it that fails.
-const STEPS: [(Work, &[(&str, u32)]); 6] = [
+const STEPS: [(Work, &[(&str, u32)]); 7] = [
     (
         Work::Insert,
         &[
@@ -56,6 +58,7 @@ const STEPS: [(Work, &[(&str, u32)]); 6] = [
             ("file_cut", 1),
         ],
     ),
+    (Work::Prune, &[("pruning_begun", 2), ("page_vacuumed", 3)]),
     (Work::Compact, &[("buffer_sealed", 1), ("file_growing", 1), ("run_written", 1)]),
     (Work::Reindex, &[("page_written", 5), ("run_published", 1)]),
 ];
@@ -80,6 +83,10 @@ fn prepare(db: &mut Db, work: Work) -> String {
         Work::Vacuum => {
             db.run("DELETE FROM t WHERE id % 5 > 0");
             "VACUUM t".into()
+        }
+        Work::Prune => {
+            db.run("DELETE FROM t WHERE id % 5 > 0");
+            format!("BEGIN; {} {}; ROLLBACK", Scan::Index.settings(), points::EVERY_POINT)
         }
         Work::Compact => "SELECT qheap_compact('ix')".into(),
         Work::Reindex => "REINDEX INDEX ix".into(),

@@ -25,7 +25,7 @@ struct Fixture {
     conditions: &'static [&'static str],
 }
 
-const FIXTURES: [Fixture; 5] = [
+const FIXTURES: [Fixture; 6] = [
     Fixture {
         name: "points",
         row: "point(draw(i, 1), draw(i, 2)) p",
@@ -59,10 +59,18 @@ const FIXTURES: [Fixture; 5] = [
         conditions: &["key = 'key 7'", "key = 'key 8' AND span && '[0,30000)'", "span @> 500::int8", "span IS NULL"],
     },
     Fixture {
+        name: "many_axes",
+        row: "i % 9 a, nullif(i % 7, 0) b, int4range(i % 80, i % 80 + i % 3) c, point(draw(i, 1), draw(i, 2)) p",
+        index: "(a, b, c, p)",
+        rows: 11_500,
+        has: "node_pages",
+        conditions: &["a = 3 AND b IS NULL", "b > 4 AND c @> 40", "c = 'empty' AND p << point(9000, 0)"],
+    },
+    Fixture {
         name: "numerics",
         row: "(draw(i, 1) - 30000) / 7.0 * 10::numeric ^ (i % 9 - 4) n",
         index: "(n)",
-        rows: 7000,
+        rows: 11_000,
         has: "node_pages",
         conditions: &["n BETWEEN -1.5 AND 20", "n > 1e6", "n < -0.001"],
     },
@@ -87,7 +95,7 @@ impl Fixture {
         db.run(&format!("CREATE TABLE {name} AS {} WITH NO DATA", self.rows_between(1, 0)));
         db.run(&format!("INSERT INTO {name} {}", self.rows_between(1, rows)));
         db.run(&format!("CREATE INDEX {} ON {name} USING qheap_gist {}", self.index_name(), self.index));
-        db.run(&format!("INSERT INTO {name} {}", self.rows_between(rows + 1, rows + 700)));
+        db.run(&format!("INSERT INTO {name} {}", self.rows_between(rows + 1, rows + rows / 10)));
         db.run(&format!("DELETE FROM {name} WHERE i % 23 = 0"));
         db.run(&format!("VACUUM {name}"));
     }
@@ -109,7 +117,7 @@ impl Fixture {
 }
 
 /// Returns the files of the indexes, with the server stopped.
-fn create_all() -> (Cluster, Db, [PathBuf; 5]) {
+fn create_all() -> (Cluster, Db, [PathBuf; 6]) {
     let cluster = Cluster::private(&PASS_EDITED_PAGES);
     let mut db = cluster.database();
     db.run(NO_WORKERS);

@@ -12,6 +12,7 @@ mod exclusion;
 mod format;
 mod life_cycle;
 mod memory;
+mod pruning;
 mod standby;
 mod tools;
 mod workers;

@@ -54,6 +54,21 @@ fn runs_stay_few_with_no_free_worker_slot() {
     points::assert_nothing_leaked(&mut db);
 }
 
+#[test]
+fn a_bulk_load_is_tidied_up_when_it_ends() {
+    let cluster = Cluster::private(&["autovacuum = off"]);
+    let mut db = cluster.database();
+    points::create_table(&mut db, "", 0);
+    db.run(&format!("{} WITH (pairs = on)", points::CREATE_INDEX));
+    db.run(&format!("{}; INSERT INTO t SELECT -id, p FROM t LIMIT 10", points::insert(100_000)));
+    wait_until("the workers have ended", || workers(&mut db).is_empty());
+    assert!(stat(&mut db, "runs + buffer_pages") <= 5);
+    assert_eq!(points::assert_sound(&mut db), 100_010);
+    assert_eq!(db.value::<i64>("SELECT count(*) FROM qheap_pairs(NULL::t, 'ix', NULL)"), 10);
+    let pages = db.index_pages("ix", "SELECT count(*) FROM qheap_pairs(NULL::t, 'ix', box '(0,0),(1000,500)')");
+    assert!(pages < 1000, "{pages} pages: a large run has no contacts");
+}
+
 /// Starts a worker on a merge that would take hours. Returns its process id.
 fn start_endless_merge(db: &mut Db) -> i32 {
     // Each row of this index costs a probe, and each page read is slow.

@@ -88,12 +88,15 @@ impl<S: Store> Splitter<'_, '_, S> {
         self.writer.store.breathe()?;
         self.draw_sample(items);
         // A sample can miss a value that costs every row a bit.
-        let capacity = Packing::of(&self.sample.rows).capacity();
+        let packing = Packing::of(&self.sample.rows);
+        let capacity = packing.capacity();
         if items.len() <= tile::MAX_ROWS.min(capacity + capacity / 16)
             && let Some(piece) = self.try_tile(items, manner)?
         {
             return Ok(piece);
         }
+        // Each halving still to come narrows a lane by about a bit.
+        let capacity = packing.capacity_saving(0.85 * (items.len() as f64 / capacity as f64).log2().clamp(0.0, 7.0));
         let capacity = capacity - usize::from(capacity < tile::MAX_ROWS) * capacity / 100;
         let set =
             Set { sample: &self.sample, rows: items.len(), capacity, manner, spacing: self.spacing, plan: self.plan };

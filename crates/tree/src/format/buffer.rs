@@ -1,4 +1,4 @@
-//! A page of the insert buffer: rows as they arrived, one word a field.
+//! A page of the insert buffer: rows as they arrived, one word a lane and then the address.
 
 use super::bytes::u64_at;
 use super::lanes::Lanes;
@@ -6,15 +6,22 @@ use super::mask::Mask;
 use super::page::BODY_SIZE;
 use crate::model::{Address, Key, MAX_AXES, Query, Row, Rows};
 
-pub type Slots = Mask<6>;
+pub type Slots = Mask<8>;
 
-/// Set in the address of a row that VACUUM removed.
+/// Set beside the address of a row that has been removed.
 const DEAD: u64 = 1 << 63;
+const ADDRESS_BITS: u32 = 48;
+/// The tags of this many axes fit between an address and [`DEAD`]. A word less is a tenth less WAL for an insert.
+const MOST_AXES_BESIDE_ADDRESS: usize = 3;
 
 pub const MAX_ROW_SIZE: usize = 8 * (2 * MAX_AXES + 2);
 
+fn has_tag_word(lanes: Lanes) -> bool {
+    lanes.axes > MOST_AXES_BESIDE_ADDRESS
+}
+
 fn row_size(lanes: Lanes) -> usize {
-    8 * (lanes.len() + 2)
+    8 * (lanes.len() + usize::from(has_tag_word(lanes)) + 1)
 }
 
 pub fn capacity(lanes: Lanes) -> usize {
@@ -22,7 +29,8 @@ pub fn capacity(lanes: Lanes) -> usize {
 }
 
 pub fn encode<'a>(lanes: Lanes, key: &Key, address: Address, out: &'a mut [u8; MAX_ROW_SIZE]) -> &'a [u8] {
-    let words = lanes.coordinates().map(|coordinate| key.coordinates[coordinate]).chain([key.tags, address]);
+    let ending = if has_tag_word(lanes) { [key.tags, address] } else { [key.tags << ADDRESS_BITS | address, 0] };
+    let words = lanes.coordinates().map(|coordinate| key.coordinates[coordinate]).chain(ending);
     out.as_chunks_mut().0.iter_mut().zip(words).for_each(|(field, word)| *field = word.to_le_bytes());
     &out[..row_size(lanes)]
 }
@@ -49,8 +57,19 @@ impl<'a> Buffer<'a> {
     }
 
     #[inline]
-    pub fn address(&self, slot: usize) -> Address {
+    fn last_word(&self, slot: usize) -> u64 {
         self.word(slot, self.row_size / 8 - 1)
+    }
+
+    #[inline]
+    pub fn address(&self, slot: usize) -> Address {
+        self.last_word(slot) & !(u64::MAX << ADDRESS_BITS)
+    }
+
+    #[inline]
+    fn tags(&self, slot: usize) -> u64 {
+        let word = self.word(slot, self.lanes.len());
+        if has_tag_word(self.lanes) { word } else { (word & !DEAD) >> ADDRESS_BITS }
     }
 
     #[inline]
@@ -58,7 +77,7 @@ impl<'a> Buffer<'a> {
         let mut words = [0; 2 * MAX_AXES + 2];
         let coordinates = 2 * self.lanes.axes;
         (0..coordinates).for_each(|coordinate| words[coordinate] = self.word(slot, self.lanes.of(coordinate)));
-        (words[coordinates], words[coordinates + 1]) = (self.word(slot, self.lanes.len()), self.address(slot));
+        (words[coordinates], words[coordinates + 1]) = (self.tags(slot), self.address(slot));
         visit(Row(&words[..coordinates + 2]))
     }
 
@@ -72,7 +91,7 @@ impl<'a> Buffer<'a> {
                 *bits &= passes.fold(0, |bits, passes| bits << 1 | u64::from(passes));
             }
         }
-        slots.retain(|slot| self.address(slot) & DEAD == 0 && query.accepts_tags(self.word(slot, self.lanes.len())));
+        slots.retain(|slot| self.last_word(slot) & DEAD == 0 && query.accepts_tags(self.tags(slot)));
         if query.shape.is_some() {
             slots.retain(|slot| self.with_row(slot, |row| query.accepts(row)));
         }

@@ -230,10 +230,14 @@ impl<'a> Node<'a> {
         Some(Fence::from_words(std::array::from_fn(|word| u64_at(self.body, at + 8 * word))))
     }
 
-    /// The children whose bounds allow a live row that passes the query.
     #[inline]
-    pub fn select(&self, query: &Query, fenced_axis: Option<usize>) -> Children {
-        let mut children = Children::first(self.children);
+    pub fn all(&self) -> Children {
+        Children::first(self.children)
+    }
+
+    /// Those of `children` whose bounds reach into the query's spans.
+    #[inline]
+    pub fn reaching(&self, mut children: Children, query: &Query) -> Children {
         for (lane, _, span) in self.lanes.limits(query) {
             let (least, greatest) = self.columns(lane);
             if span.max != u64::MAX {
@@ -243,6 +247,13 @@ impl<'a> Node<'a> {
                 keep_words_within(greatest, span.min, u64::MAX, &mut children.0);
             }
         }
+        children
+    }
+
+    /// Those of `children` whose bounds allow a live row that passes the query.
+    #[inline]
+    pub fn select(&self, children: Children, query: &Query, fenced_axis: Option<usize>) -> Children {
+        let mut children = self.reaching(children, query);
         children.retain(|child| self.live_rows_of(child) != 0 && self.tags(child).may_pass(query));
         if let (Some((axis, shape)), Some(_)) = (query.shape, self.fences_at)
             && Some(axis) == fenced_axis

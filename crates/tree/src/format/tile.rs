@@ -58,9 +58,15 @@ impl Packing {
 
     /// How many rows like these fit in a tile.
     pub fn capacity(&self) -> usize {
+        self.capacity_saving(0.0)
+    }
+
+    /// How many would fit if each took this many bits fewer.
+    pub fn capacity_saving(&self, bits: f64) -> usize {
         let sketch_bits = 8 * self.frames.iter().filter(|frame| !frame.is_constant()).count();
         let room = BODY_SIZE - HEADER_SIZE - FRAME_SIZE * self.frames.len() - SLACK - 2;
-        MAX_ROWS.min(8 * room / (sketch_bits + self.record_bits() + 1))
+        let row_bits = (sketch_bits + self.record_bits() + 1) as f64;
+        MAX_ROWS.min(((8 * room) as f64 / (row_bits - bits).max(1.0)) as usize)
     }
 
     /// The least and greatest value of a coordinate.
@@ -148,12 +154,12 @@ impl<'a> Tile<'a> {
         slots
     }
 
-    /// The body with these live rows marked dead.
+    /// The body with these rows marked dead. Some may be already.
     pub fn without(&self, doomed: &Slots) -> Vec<u8> {
         let mut body = self.body.to_vec();
         let bits_at = usize::from(u16_at(self.body, 6)) + self.records.len() - self.rows.div_ceil(8);
         doomed.for_each(|slot| body[bits_at + slot / 8] |= 1 << (slot % 8));
-        let dead = (self.rows + doomed.len() - self.live().len()) as u16;
+        let dead = (self.rows - self.live().without(doomed).len()) as u16;
         body[DEAD_AT..][..2].copy_from_slice(&dead.to_le_bytes());
         body
     }

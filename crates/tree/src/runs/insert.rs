@@ -139,7 +139,7 @@ fn close(directory: &mut Directory, id: u64) {
 impl<S: Store> Index<'_, S> {
     fn flush(self, settings: Settings) -> Result<Backlog> {
         let directory = self.directory()?;
-        let policy = Policy::foreground(&directory, settings.foreground_rows);
+        let policy = Policy::foreground(&directory, settings);
         // A job may have lapsed, and then only a claim frees its runs.
         if (policy.due(&directory).is_some() || !directory.jobs.is_empty()) && self.store.try_lock(FOREGROUND) {
             self.in_locked_slot(FOREGROUND, || self.merge_due(FOREGROUND, policy, settings))?;
@@ -147,13 +147,14 @@ impl<S: Store> Index<'_, S> {
         let directory = self.directory()?;
         let rows =
             |due: std::ops::Range<usize>| directory.runs[due].iter().map(|run| u64::from(run.live())).sum::<u64>();
-        let is_large = Policy::BUSY.due(&directory).is_some_and(|due| rows(due) > u64::from(settings.foreground_rows));
+        let due = Policy::busy(&directory, settings).due(&directory);
+        let is_large = due.is_some_and(|due| rows(due) > u64::from(settings.foreground_rows));
         Ok(if is_large { Backlog::Due } else { Backlog::None })
     }
 
     /// The last resort of an insert that has outrun every merge: it does one, or waits for the newest under way.
     fn make_room(self, settings: Settings) -> Result<()> {
-        let policy = Policy::foreground(&*self.directory()?, settings.foreground_rows);
+        let policy = Policy::foreground(&*self.directory()?, settings);
         let merged = self.in_slot(FOREGROUND, || self.merge_due(FOREGROUND, policy, settings))?;
         let directory = self.directory()?;
         match directory.jobs.iter().max_by_key(|job| job.epochs.first) {

@@ -2,7 +2,7 @@
 
 use super::Settings;
 use super::job::{BACKGROUND, FOREGROUND, Job, MAINTENANCE};
-use super::policy::Policy;
+use super::policy::{MOST_ROWS_WITHOUT_CONTACTS, Policy};
 use crate::build::{Collector, Writer};
 use crate::format::directory::{BOUNDED_AXES, Body, Run};
 use crate::pairs;
@@ -22,12 +22,12 @@ impl<S: Store> Index<'_, S> {
 
     /// Does one merge that is due, unless enough others are at work. Returns whether it did.
     pub fn merge_backlog(self, settings: Settings) -> Result<bool> {
-        self.merge_in_background(Policy::BUSY, settings)
+        self.merge_in_background(Policy::busy(&*self.directory()?, settings), settings)
     }
 
     /// Like [`Self::merge_backlog`], but merges further, for when no rows are arriving.
     pub fn settle(self, settings: Settings) -> Result<bool> {
-        self.merge_in_background(Policy::QUIET, settings)
+        self.merge_in_background(Policy::quiet(settings), settings)
     }
 
     /// Changes whenever a buffer fills or a job starts or ends.
@@ -42,9 +42,9 @@ impl<S: Store> Index<'_, S> {
 
     pub(super) fn merge_due(self, slot: Slot, policy: Policy, settings: Settings) -> Result<bool> {
         let Some(job) = self.claim(slot, |directory| policy.due(directory))? else { return Ok(false) };
-        // Contacts cost a probe a row, too much for the merges that inserts wait on.
-        let is_small = job.runs().iter().map(|run| u64::from(run.live())).sum::<u64>() <= 1 << 15;
-        job.merge(Settings { pairs: settings.pairs && !(slot == FOREGROUND && is_small), ..settings }).map(|()| true)
+        let is_small = job.runs().iter().map(|run| u64::from(run.live())).sum::<u64>() <= MOST_ROWS_WITHOUT_CONTACTS;
+        let is_hurried = settings.is_loading || (slot == FOREGROUND && is_small);
+        job.merge(Settings { pairs: settings.pairs && !is_hurried, ..settings }).map(|()| true)
     }
 
     /// Merges every row that is in the index now into one run.

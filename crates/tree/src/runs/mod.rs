@@ -6,8 +6,10 @@ mod insert;
 mod job;
 mod merge;
 mod policy;
+mod prune;
 mod shrink;
 mod space;
+mod sweeper;
 mod vacuum;
 
 pub use insert::{Backlog, Inserter};
@@ -21,4 +23,6 @@ pub struct Settings {
     pub pairs: bool,
     /// The largest merge that an insert does itself while others keep up with the rest.
     pub foreground_rows: u32,
+    /// Rows are arriving in bulk, and someone will call [`crate::Index::settle`] afterwards, so merges may wait.
+    pub is_loading: bool,
 }

@@ -3,28 +3,53 @@
 
 use std::ops::Range;
 
-use crate::format::directory::{Body, Directory, Run};
+use super::Settings;
+use crate::format::buffer;
+use crate::format::directory::Directory;
+use crate::format::lanes::Lanes;
+
+/// Up to this many runs, a bulk load puts merges off and inserts leave large ones to others.
+const TOLERATED_RUNS: usize = 24;
+const MOST_RUNS: usize = 48;
+
+/// Contacts cost a probe a row, so inserts leave them out of merges of up to this many rows.
+pub const MOST_ROWS_WITHOUT_CONTACTS: u64 = 1 << 15;
 
 #[derive(Clone, Copy)]
 pub struct Policy {
-    /// A run is merged with the newer ones once they come to this fraction of it.
-    outweighed_at: u64,
+    /// A run is merged with the newer ones once they come to this many eighths of it.
+    due_at_eighths: u64,
     rebuilds_dead: bool,
+    adds_contacts: bool,
     most_rows: u64,
 }
 
 impl Policy {
-    /// While rows arrive: each is rewritten about half of log₂ n times.
-    pub const BUSY: Policy = Policy { outweighed_at: 1, rebuilds_dead: false, most_rows: u32::MAX as u64 };
+    /// Each row is rewritten about half of log₂ n times.
+    const BUSY: Policy =
+        Policy { due_at_eighths: 8, rebuilds_dead: false, adds_contacts: false, most_rows: u32::MAX as u64 };
+
+    /// While rows arrive. A bulk load counts in a larger base, which rewrites fewer rows and leaves more runs.
+    pub fn busy(directory: &Directory, settings: Settings) -> Policy {
+        const LOADING_BASE: u64 = 6;
+        let is_lazy = settings.is_loading && directory.runs.len() < TOLERATED_RUNS;
+        if is_lazy { Policy { due_at_eighths: 8 * (LOADING_BASE - 1), ..Policy::BUSY } } else { Policy::BUSY }
+    }
+
     /// When there is time. A merge still costs at most nine times the rows that caused it.
-    pub const QUIET: Policy = Policy { outweighed_at: 8, rebuilds_dead: true, ..Policy::BUSY };
+    pub fn quiet(settings: Settings) -> Policy {
+        Policy { due_at_eighths: 1, rebuilds_dead: true, adds_contacts: settings.pairs, ..Policy::BUSY }
+    }
 
     /// What an insert does. Its limit doubles with each run too many, so that runs stay few when no one else merges.
-    pub fn foreground(directory: &Directory, rows: u32) -> Policy {
-        const TOLERATED_TREES: usize = 20;
-        let is_idle_tree = |run: &&Run| matches!(run.body, Body::Tree { .. }) && directory.claimant(run).is_none();
-        let excess = directory.runs.iter().filter(is_idle_tree).count().saturating_sub(TOLERATED_TREES).min(31);
-        Policy { most_rows: (u64::from(rows) << excess).min(Policy::BUSY.most_rows), ..Policy::BUSY }
+    pub fn foreground(directory: &Directory, settings: Settings) -> Policy {
+        const DOUBLINGS_BEFORE_FULL: usize = 10;
+        let idle = directory.runs.iter().filter(|run| !run.is_open() && directory.claimant(run).is_none()).count();
+        let near_full = directory.runs.len().saturating_sub(MOST_RUNS - DOUBLINGS_BEFORE_FULL);
+        let excess = idle.saturating_sub(TOLERATED_RUNS).max(near_full).min(31);
+        let two_buffers = 2 * buffer::capacity(Lanes::of_schema(&directory.schema)) as u64;
+        let most_rows = (u64::from(settings.foreground_rows).max(two_buffers) << excess).min(Policy::BUSY.most_rows);
+        Policy { most_rows, ..Policy::busy(directory, settings) }
     }
 
     /// The newest stretch of unclaimed runs that is due.
@@ -41,7 +66,8 @@ impl Policy {
                 continue;
             }
             let is_mostly_dead = self.rebuilds_dead && u64::from(run.dead) * 5 > u64::from(run.rows);
-            if is_mostly_dead || (at + 1 < end && rows <= newer * self.outweighed_at) {
+            let lacks_contacts = self.adds_contacts && rows > MOST_ROWS_WITHOUT_CONTACTS && run.contacts().is_none();
+            if is_mostly_dead || lacks_contacts || (at + 1 < end && rows * self.due_at_eighths <= 8 * newer) {
                 due = Some(at..end);
             }
             newer += rows;
@@ -52,7 +78,6 @@ impl Policy {
 
 /// True if the metapage should take no further run.
 pub fn is_crowded(directory: &Directory) -> bool {
-    const MOST_RUNS: usize = 48;
     const MOST_EXTENTS: usize = 240;
     directory.runs.len() >= MOST_RUNS
         || directory.runs.iter().map(|run| run.extents.len()).sum::<usize>() > MOST_EXTENTS

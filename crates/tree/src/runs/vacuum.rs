@@ -3,13 +3,8 @@
 use super::Settings;
 use super::job::{Job, MAINTENANCE};
 use super::policy::Policy;
-use crate::format::buffer::Buffer;
+use super::sweeper::Sweeper;
 use crate::format::directory::{Body, Directory};
-use crate::format::lanes::Lanes;
-use crate::format::mask::Mask;
-use crate::format::node::{Link, Node};
-use crate::format::page::{self, Kind};
-use crate::format::tile::Tile;
 use crate::model::{Address, Query};
 use crate::reader::Reader;
 use crate::store::Store;
@@ -61,7 +56,7 @@ impl<S: Store> Index<'_, S> {
         with_dead_rows.filter_map(|run| directory.claimant(run)).try_for_each(|slot| self.await_job(slot))?;
         // As many rounds as there are runs, so that inserts cannot keep it going.
         for _ in 0..=self.directory()?.runs.len() {
-            if !self.in_slot(MAINTENANCE, || self.merge_due(MAINTENANCE, Policy::QUIET, settings))? {
+            if !self.in_slot(MAINTENANCE, || self.merge_due(MAINTENANCE, Policy::quiet(settings), settings))? {
                 break;
             }
         }
@@ -78,7 +73,7 @@ impl<S: Store> Job<'_, S> {
     fn sweep(self, is_dead: &mut dyn FnMut(Address) -> bool) -> Result<u64> {
         let run = &self.runs()[0];
         let reader = Reader::new(self.index.store, &self.directory.schema, run);
-        let mut sweeper = Sweeper { reader, is_dead, live: Vec::new(), removed: 0 };
+        let mut sweeper = Sweeper::new(reader, is_dead);
         let dead = match run.body {
             Body::Buffer { .. } => sweeper.buffer()?,
             Body::Tree { tree, .. } => {
@@ -89,62 +84,5 @@ impl<S: Store> Job<'_, S> {
         let removed = sweeper.removed;
         self.finish(|runs, claimed| runs[claimed].iter_mut().for_each(|run| run.dead = dead))?;
         Ok(removed)
-    }
-}
-
-struct Sweeper<'a, S> {
-    reader: Reader<'a, S>,
-    is_dead: &'a mut dyn FnMut(Address) -> bool,
-    /// The slots and addresses of one page, copied so that `is_dead` runs with no page locked.
-    live: Vec<(usize, Address)>,
-    removed: u64,
-}
-
-impl<S: Store> Sweeper<'_, S> {
-    fn doomed<const WORDS: usize>(&mut self) -> Mask<WORDS> {
-        let mut doomed = Mask::EMPTY;
-        self.live.drain(..).filter(|(_, address)| (self.is_dead)(*address)).for_each(|(slot, _)| doomed.insert(slot));
-        self.removed += doomed.len() as u64;
-        doomed
-    }
-
-    fn rewrite(&self, number: u32, kind: Kind, change: impl FnOnce(&[u8]) -> Result<Vec<u8>>) -> Result<()> {
-        self.reader.update(number, kind, |locked| {
-            let body = change(page::body(locked.bytes()))?;
-            page::replace_body(locked, &body)
-        })?;
-        self.reader.store.reached("page_vacuumed")
-    }
-
-    /// Returns the buffer's dead rows.
-    fn buffer(&mut self) -> Result<u32> {
-        let rows = self.reader.buffer(|buffer| {
-            buffer.select(&Query::ALL).for_each(|slot| self.live.push((slot, buffer.address(slot))));
-            buffer.len()
-        })?;
-        let (live, doomed, lanes) = (self.live.len(), self.doomed(), Lanes::of_schema(self.reader.schema));
-        if !doomed.is_empty() {
-            self.rewrite(0, Kind::Buffer, |body| Ok(Buffer::open(body, lanes).without(&doomed)))?;
-        }
-        Ok((rows - live + doomed.len()) as u32)
-    }
-
-    /// Returns the live rows at and below a page, given those of its children.
-    fn page(&mut self, link: Link, below: &[u32]) -> Result<u32> {
-        let (number, axes) = (link.page(), self.reader.axes());
-        if !link.is_tile() {
-            let is_right =
-                |node: &Node| below.iter().enumerate().all(|(child, live)| node.live_rows_of(child) == *live);
-            if !self.reader.node(number, is_right)? {
-                self.rewrite(number, Kind::Node, |body| Ok(Node::open(body, axes)?.with_live_rows(below)))?;
-            }
-            return Ok(below.iter().fold(0, |sum, live| sum.saturating_add(*live)));
-        }
-        self.reader.tile(number, |tile| tile.live().for_each(|slot| self.live.push((slot, tile.address(slot)))))?;
-        let (live, doomed) = (self.live.len(), self.doomed());
-        if !doomed.is_empty() {
-            self.rewrite(number, Kind::Tile, |body| Ok(Tile::open(body, axes)?.without(&doomed)))?;
-        }
-        Ok((live - doomed.len()) as u32)
     }
 }

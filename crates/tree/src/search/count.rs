@@ -69,9 +69,13 @@ impl Counter<'_> {
             return reader.tile(link.page(), |tile| tile.select(query).len() as u64);
         }
         let mut verdicts = Vec::new();
-        let guide = self.descent.open(reader, query, at, |node, steps| {
-            verdicts.extend(steps.iter().map(|step| verdict(node, step, query)))
-        })?;
+        let guide = self.descent.open(
+            reader,
+            query,
+            at,
+            |node| node.all(),
+            |node, steps| verdicts.extend(steps.iter().map(|step| verdict(node, step, query))),
+        )?;
         let level = self.descent.open - 1;
         if let Some(guide) = guide
             && self.descent.follow_guide(reader, query, guide)?

@@ -6,7 +6,7 @@ use crate::format::catalog::Bracket;
 use crate::format::directory::Tree;
 use crate::format::lanes::Lanes;
 use crate::format::list::Lists;
-use crate::format::node::{Link, Node};
+use crate::format::node::{Children, Link, Node};
 use crate::model::{Query, Span};
 use crate::reader::{Allowance, Reader};
 use crate::store::Store;
@@ -86,14 +86,16 @@ impl Descent {
         Ok(Some(step.link))
     }
 
-    /// Opens the node that a taken step leads to as the newest level, and shows `inspect` the steps that it offers.
-    /// Returns the node's guide, if the query needs it.
+    /// Opens the node that a taken step leads to as the newest level. Returns the node's guide, if the query needs it.
+    ///
+    /// `among` says which children to consider, and `inspect` is shown the steps that they offer.
     #[inline]
     pub fn open<S: Store>(
         &mut self,
         reader: &Reader<S>,
         query: &Query,
         from: (usize, usize),
+        among: impl FnOnce(&Node) -> Children,
         inspect: impl FnOnce(&Node, &[Step]),
     ) -> Result<Option<Guide>> {
         let above = &self.levels[from.0];
@@ -103,7 +105,7 @@ impl Descent {
         let level = self.push_level(from, depth);
         let (lanes, guide) = reader.node(link.page(), |node| {
             level.lists = node.lists().filter(|_| listed);
-            let children = node.select(query, reader.schema.segment_axis());
+            let children = node.select(among(node), query, reader.schema.segment_axis());
             children.for_each(|child| {
                 let (link, rows) = (node.link(child), node.rows_of(child));
                 level.steps.push(Step { link, colour: child as u8, spent: false, ruled_out: false, cuts: 0, rows });

@@ -1,29 +1,23 @@
-//! How near a target the rows of a child, or the rest of a tile, can be.
-
-use qheap_geometry::Point;
+//! How near a target the rows of a child can be.
 
 use super::descent::Step;
 use super::queue::Ticket;
 use crate::format::node::Node;
-use crate::format::tile::Tile;
-use crate::model::{Axis, Distance, Key, Query, Schema, Span, Tag, Target, float};
+use crate::model::{Axis, Distance, Key, Schema, Span, Tag, Target, float};
 
 /// Covers the rounding of the caller's distances and of ours.
 const SHRINK: f64 = 1.0 - 4e-12;
 
-/// The first ring around a target aims to hold about this many of a tile's rows.
-pub const RING_ROWS: usize = 32;
-
 /// How far a value is from a span of doubles. `max` passes over a NaN, which leaves that side unbounded.
 #[inline]
-fn gap(span: Span, value: f64) -> f64 {
+pub fn gap(span: Span, value: f64) -> f64 {
     (float::decode(span.min) - value).max(value - float::decode(span.max)).max(0.0)
 }
 
 /// How far past its ends the caller may take an edge to reach, if its distances have any slack at all. PostgreSQL's
 /// overshoot by the rounding of the edge's length, and without limit if that is infinite or NaN.
 #[inline]
-fn overshoot(span: Span, slack: f64) -> f64 {
+pub fn overshoot(span: Span, slack: f64) -> f64 {
     if slack > 0.0 {
         (1e-15 * (float::decode(span.min).abs() + float::decode(span.max).abs())).min(f64::INFINITY)
     } else {
@@ -32,13 +26,13 @@ fn overshoot(span: Span, slack: f64) -> f64 {
 }
 
 #[inline]
-fn length(x: f64, y: f64) -> f64 {
+pub fn length(x: f64, y: f64) -> f64 {
     let squared = x * x + y * y;
     if squared.is_normal() { squared.sqrt() } else { x.max(y) }
 }
 
 #[inline]
-fn with_slack(distance: f64, slack: f64) -> Distance {
+pub fn with_slack(distance: f64, slack: f64) -> Distance {
     Distance::real((distance * SHRINK - slack).max(0.0))
 }
 
@@ -107,41 +101,6 @@ pub fn sole_key(target: &Target, schema: &Schema, node: &Node, child: usize) -> 
 }
 
 #[inline]
-fn whole_gap(span: Span, code: u64) -> u64 {
+pub fn whole_gap(span: Span, code: u64) -> u64 {
     span.min.saturating_sub(code).max(code.saturating_sub(span.max))
-}
-
-/// Narrows `query` to the rows of the tile that lie within a ring, which doubles with each `round`. Returns how near
-/// the rows outside it can be, or nothing if the whole tile should be taken.
-pub fn ring(target: &Target, tile: &Tile, round: u32, query: &mut Query) -> Option<Distance> {
-    const MAX_ROUNDS: u32 = 3;
-    let extent = |axis: usize| tile.extent(axis);
-    match *target {
-        _ if round >= MAX_ROUNDS => None,
-        Target::Plane { axis, point: Point { x, y }, slack } => {
-            let [width, height] =
-                [axis, axis + 1].map(|at| float::decode(extent(at).max) - float::decode(extent(at).min));
-            let share = RING_ROWS as f64 / tile.len() as f64;
-            let side = (width * height * share).sqrt().max(width.max(height) * share);
-            let radius = length(gap(extent(axis), x), gap(extent(axis + 1), y)) + side * f64::from(1 << round) * 0.4;
-            let mut reach = f64::INFINITY;
-            for (axis, centre) in [(axis, x), (axis + 1, y)] {
-                let (low, high) = (centre - radius, centre + radius);
-                if !(low.is_finite() && high.is_finite()) {
-                    return None;
-                }
-                query.limit_to_overlap(axis, Span { min: float::encode(low), max: float::encode(high) });
-                reach = reach.min((centre - low).min(high - centre) - overshoot(extent(axis), slack));
-            }
-            Some(with_slack(reach, slack))
-        }
-        Target::Whole { axis, code } => {
-            let Span { min, max } = extent(axis);
-            let stride = (max.saturating_sub(min) / tile.len() as u64).saturating_mul((RING_ROWS as u64 / 2) << round);
-            let radius = whole_gap(extent(axis), code).checked_add(stride)?;
-            query.limit_to_overlap(axis, Span { min: code.saturating_sub(radius), max: code.saturating_add(radius) });
-            Some(Distance::whole(radius.saturating_add(1)))
-        }
-        _ => None,
-    }
 }

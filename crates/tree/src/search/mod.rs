@@ -7,8 +7,9 @@ mod descent;
 mod lower_bound;
 mod nearest;
 mod queue;
+mod ring;
 mod scan;
 pub(crate) mod walk;
 
 pub use nearest::Nearest;
-pub use scan::{Batch, Duplicates, Scan};
+pub use scan::{Batch, Duplicates, Origin, Scan};

@@ -5,10 +5,11 @@ use std::rc::Rc;
 
 use super::address_set::Returned;
 use super::descent::{Descent, Step};
-use super::lower_bound::{self, RING_ROWS};
+use super::lower_bound;
 use super::queue::{Item, Queue, Ticket};
+use super::ring::{self, RING_ROWS};
 use crate::format::directory::{Body, Directory, Run};
-use crate::format::node::Node;
+use crate::format::node::{Children, Node};
 use crate::format::tile::{MAX_ROWS, Slots};
 use crate::model::{Distance, Query, Row, Rows, Target};
 use crate::reader::Reader;
@@ -40,6 +41,14 @@ struct Remainder {
     round: u32,
 }
 
+/// A node, by the step that leads to it, and the children that it has offered already.
+#[derive(Clone, Copy)]
+struct Opening {
+    search: usize,
+    from: (usize, usize),
+    offered: Option<Children>,
+}
+
 pub struct Nearest {
     target: Target,
     queue: Queue,
@@ -48,6 +57,8 @@ pub struct Nearest {
     offers: Vec<Offer>,
     bounds: Vec<Ticket>,
     remainders: Vec<Remainder>,
+    /// Nodes with children outside their ring.
+    outskirts: Vec<Opening>,
     /// The queued rows. `free_rows` lists the places of those that have left.
     rows: Rows,
     free_rows: Vec<u32>,
@@ -68,6 +79,7 @@ impl Nearest {
             offers: Vec::new(),
             bounds: Vec::new(),
             remainders: Vec::new(),
+            outskirts: Vec::new(),
             rows: Rows::new(axes),
             free_rows: Vec::new(),
             unmeasured: Rows::new(axes),
@@ -89,6 +101,7 @@ impl Nearest {
         self.rows.clear();
         self.free_rows.clear();
         self.remainders.clear();
+        self.outskirts.clear();
         self.returned.reset(queries.len() > 1);
         self.enter(&directory, queries, |_| true);
         Ok(())
@@ -144,6 +157,10 @@ impl Nearest {
                 Item::Remainder(at) => {
                     let remainder = self.remainders[at as usize];
                     (remainder.search, self.take_ring(index.store, &Query::ALL, remainder).map(drop))
+                }
+                Item::Outskirts(at) => {
+                    let opening = self.outskirts[at as usize];
+                    (opening.search, self.open_node(index.store, queries, opening, &mut measure))
                 }
                 Item::Offer(offer) => {
                     let Offer { search, level, ref mut steps } = self.offers[offer as usize];
@@ -208,27 +225,7 @@ impl Nearest {
         }
         let Some(link) = descent.take(&reader, at)? else { return Ok(()) };
         if !link.is_tile() {
-            let (level, first, fenced_axis) = (descent.open, self.bounds.len(), reader.schema.segment_axis());
-            let bound = |node: &Node, steps: &[Step]| {
-                lower_bound::of_steps(&self.target, node, steps, fenced_axis, &mut self.bounds);
-                // A bound lies a little below its rows, so tiles of one key would all be read before any row left.
-                let ties = (first + 1..self.bounds.len())
-                    .filter(|at| self.bounds[*at].distance() == self.bounds[at - 1].distance());
-                for at in ties {
-                    let child = usize::from(steps[at - first].colour);
-                    if let Some(key) = lower_bound::sole_key(&self.target, reader.schema, node, child) {
-                        self.unmeasured.push_parts(&key.coordinates, key.tags, (at - first) as u64);
-                    }
-                }
-            };
-            descent.open(&reader, query, at, bound)?;
-            for row in self.unmeasured.iter() {
-                self.bounds[first + row.address() as usize] = Ticket::new(measure(row), row.address());
-            }
-            self.unmeasured.clear();
-            descent.buy_with_rent(&reader, query, level)?;
-            self.offer(number, level, first);
-            return Ok(());
+            return self.open_node(store, queries, Opening { search: number, from: at, offered: None }, measure);
         }
         let whole = Remainder { search: number, page: link.page(), left: Slots::first(MAX_ROWS), round: 0 };
         if self.take_ring(store, query, whole)? {
@@ -239,15 +236,56 @@ impl Nearest {
         descent.buy_with_rent(&Reader::new(store, &directory.schema, &directory.runs[*run]), query, at.0)
     }
 
-    /// Takes the next ring of a tile's rows, since most of a tile is never reached. Returns whether it had any rows
-    /// left.
+    /// Offers the children in a node's ring, or those outside it.
+    fn open_node<S: Store>(
+        &mut self,
+        store: &S,
+        queries: &[Query],
+        opening: Opening,
+        measure: &mut impl FnMut(Row) -> Distance,
+    ) -> Result<()> {
+        let Search { directory, run, query, abandoned: false } = &self.searches[opening.search] else { return Ok(()) };
+        let (reader, query) = (Reader::new(store, &directory.schema, &directory.runs[*run]), &queries[*query]);
+        let descent = &mut self.descents[opening.search];
+        let (level, first, fenced_axis) = (descent.open, self.bounds.len(), reader.schema.segment_axis());
+        let bound = |node: &Node, steps: &[Step]| {
+            lower_bound::of_steps(&self.target, node, steps, fenced_axis, &mut self.bounds);
+            // A bound lies a little below its rows, so tiles of one key would all be read before any row left.
+            let ties = (first + 1..self.bounds.len())
+                .filter(|at| self.bounds[*at].distance() == self.bounds[at - 1].distance());
+            for at in ties {
+                let child = usize::from(steps[at - first].colour);
+                if let Some(key) = lower_bound::sole_key(&self.target, reader.schema, node, child) {
+                    self.unmeasured.push_parts(&key.coordinates, key.tags, (at - first) as u64);
+                }
+            }
+        };
+        let among = |node: &Node| match opening.offered {
+            Some(offered) => node.all().without(&offered),
+            None => ring::in_node(&self.target, node).map_or(node.all(), |(near, beyond)| {
+                self.queue.push(beyond, Item::Outskirts(self.outskirts.len() as u32));
+                self.outskirts.push(Opening { offered: Some(near), ..opening });
+                near
+            }),
+        };
+        descent.open(&reader, query, opening.from, among, bound)?;
+        for row in self.unmeasured.iter() {
+            self.bounds[first + row.address() as usize] = Ticket::new(measure(row), row.address());
+        }
+        self.unmeasured.clear();
+        descent.buy_with_rent(&reader, query, level)?;
+        self.offer(opening.search, level, first);
+        Ok(())
+    }
+
+    /// Takes the next ring of a tile's rows. Returns whether it had any rows left.
     fn take_ring<S: Store>(&mut self, store: &S, query: &Query, remainder: Remainder) -> Result<bool> {
         let Search { directory, run, abandoned: false, .. } = &self.searches[remainder.search] else {
             return Ok(false);
         };
         Reader::new(store, &directory.schema, &directory.runs[*run]).tile(remainder.page, |tile| {
             let (left, mut within) = (tile.select_among(remainder.left, query), Query::ALL);
-            let ring = || lower_bound::ring(&self.target, tile, remainder.round, &mut within);
+            let ring = || ring::in_tile(&self.target, tile, remainder.round, &mut within);
             let beyond = (left.len() > RING_ROWS).then(ring).flatten();
             let taken = if beyond.is_some() { tile.select_among(left, &within) } else { left };
             tile.unpack(&taken, &mut self.unmeasured);

@@ -10,6 +10,7 @@ use crate::model::Distance;
 pub enum Item {
     Row(u32),
     Remainder(u32),
+    Outskirts(u32),
     /// The newest first, which keeps a search among equals going down.
     Offer(u32),
 }
@@ -39,6 +40,7 @@ impl Ticket {
         match (self.number() >> 32, self.number() as u32) {
             (0, row) => Item::Row(row),
             (1, remainder) => Item::Remainder(remainder),
+            (2, outskirts) => Item::Outskirts(outskirts),
             (_, offer) => Item::Offer(!offer),
         }
     }
@@ -53,7 +55,8 @@ impl Queue {
         let (kind, number) = match item {
             Item::Row(row) => (0, row),
             Item::Remainder(remainder) => (1, remainder),
-            Item::Offer(offer) => (2, !offer),
+            Item::Outskirts(outskirts) => (2, outskirts),
+            Item::Offer(offer) => (3, !offer),
         };
         self.0.push(Reverse(Ticket::new(distance, kind << 32 | u64::from(number))));
     }

@@ -14,22 +14,37 @@ use crate::reader::Reader;
 use crate::store::Store;
 use crate::{Index, Result};
 
+/// The buffer or tile that a row was found in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Origin {
+    pub(crate) run: u64,
+    pub(crate) page: u32,
+}
+
 /// The hits of a page or a few. By default, just their addresses.
 #[derive(Default)]
 pub struct Batch {
     pub addresses: Vec<Address>,
     /// The same rows with their keys, if asked for.
     pub rows: Option<Rows>,
+    /// The pages that a [`Scan`] took them from, each with the end of its rows.
+    origins: Vec<(Origin, usize)>,
 }
 
 impl Batch {
     pub fn of_rows(axes: usize) -> Batch {
-        Batch { addresses: Vec::new(), rows: Some(Rows::new(axes)) }
+        Batch { rows: Some(Rows::new(axes)), ..Batch::default() }
+    }
+
+    /// Where a row came from, unless it was pushed.
+    pub fn origin(&self, row: usize) -> Option<Origin> {
+        self.origins.iter().find(|(_, end)| row < *end).map(|(origin, _)| *origin)
     }
 
     #[inline]
     pub fn clear(&mut self) {
         self.addresses.clear();
+        self.origins.clear();
         self.rows.iter_mut().for_each(Rows::clear);
     }
 
@@ -142,6 +157,7 @@ impl Scan {
             let run = &directory.runs[self.runs.end - 1];
             let reader = Reader::new(index.store, &directory.schema, run);
             let mut returned = (self.duplicates == Duplicates::Never).then_some(&mut self.returned);
+            let found_before = batch.addresses.len();
             let goes_on = match run.body {
                 _ if !self.walking && !run.may_hold(query) => Ok(false),
                 Body::Buffer { .. } => reader.buffer(|buffer| {
@@ -163,6 +179,10 @@ impl Scan {
                     })
                 }
             };
+            if batch.addresses.len() > found_before {
+                let page = if let Body::Tree { .. } = run.body { self.walk.last_tile() } else { 0 };
+                batch.origins.push((Origin { run: run.id, page }, batch.addresses.len()));
+            }
             match goes_on {
                 Ok(goes_on) => (self.walking, self.query) = (goes_on, self.query + usize::from(!goes_on)),
                 Err(error) => {

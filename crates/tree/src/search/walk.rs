@@ -13,6 +13,7 @@ pub struct Walk {
     descent: Descent,
     /// The next step of each open level.
     cursors: Vec<usize>,
+    last_tile: u32,
 }
 
 impl Walk {
@@ -21,6 +22,12 @@ impl Walk {
         self.descent.start(reader, tree);
         self.cursors.clear();
         self.cursors.push(0);
+    }
+
+    /// The page of the last hits.
+    #[inline]
+    pub fn last_tile(&self) -> u32 {
+        self.last_tile
     }
 
     /// Shows `visit` the hits of the next tile that has any. Returns false at the end.
@@ -54,12 +61,13 @@ impl Walk {
                     fruitful
                 })?;
                 if fruitful {
+                    self.last_tile = link.page();
                     return Ok(true);
                 }
                 descent.rent += 1;
                 reader.store.breathe()?;
             } else {
-                if let Some(guide) = descent.open(reader, query, at, |_, _| ())? {
+                if let Some(guide) = descent.open(reader, query, at, |node| node.all(), |_, _| ())? {
                     descent.follow_guide(reader, query, guide)?;
                 }
                 self.cursors.push(0);

@@ -72,7 +72,7 @@ fn settle_doubt(table: &mut Table, is_in_doubt: impl Fn(Address) -> bool) -> usi
 fn inserts() {
     let steps = fail_at_each_step(&untidy_table(SETTINGS), |table, doomed| {
         let mut inserter = Inserter::default();
-        (0..400).try_for_each(|_| {
+        (0..500).try_for_each(|_| {
             let key = table.generator.key();
             let address = table.note(&key);
             let outcome = inserter.insert(doomed.index(), &key, address, || SETTINGS);

@@ -8,6 +8,7 @@ use crate::support::table::{ROOMY, Table};
 
 /// The most runs seen while rows arrive one by one.
 fn most_runs(rows: usize, merges_backlog: bool) -> usize {
+    // Less than two buffers, which an insert must merge all the same.
     let settings = Settings { foreground_rows: 600, ..ROOMY };
     let (mut table, mut most) = (Table::new(Generator::new(POINTS, Spread::Ascending, 1), settings), 0);
     for _ in 0..rows / 250 {
@@ -27,9 +28,31 @@ fn runs_are_logarithmic_with_a_merger() {
 
 #[test]
 fn runs_are_logarithmic_without_a_merger() {
-    // Inserts leave twenty runs to a merger before they take on larger merges themselves.
+    // Inserts leave two dozen runs to a merger before they take on larger merges themselves.
     let most = most_runs(250_000, false);
-    assert!(most <= 20 + (250_000usize / 250).ilog2() as usize + 3, "{most} runs");
+    assert!(most <= 24 + (250_000usize / 250).ilog2() as usize + 3, "{most} runs");
+}
+
+#[test]
+fn a_load_puts_off_merges_and_contacts_until_it_settles() {
+    let [eager, mut table] = [false, true].map(|is_loading| {
+        let settings = Settings { is_loading, pairs: is_loading, ..ROOMY };
+        let mut table = Table::new(Generator::new(POINTS, Spread::Grid(1000, 0), 4).without_tags(), settings);
+        for _ in 0..200 {
+            table.insert(400);
+            while table.backend.index().merge_backlog(settings).unwrap() {}
+            assert!(table.backend.index().runs().unwrap() <= 25);
+        }
+        table
+    });
+    let [eager_pages, lazy_pages] = [&eager, &table].map(|table| table.backend.pages_written.get());
+    assert!(4 * lazy_pages < 3 * eager_pages, "{lazy_pages} pages against {eager_pages}");
+    assert_eq!(table.backend.index().stats().unwrap().contact_pages, 0);
+
+    while table.backend.index().settle(Settings { pairs: true, ..ROOMY }).unwrap() {}
+    let stats = table.backend.index().stats().unwrap();
+    assert!(stats.runs <= 3 && stats.contact_pages > 0, "{stats:?}");
+    table.check(4);
 }
 
 #[test]

@@ -150,7 +150,7 @@ fn rows_that_arrive_during_a_job_are_kept() {
     let (maintainer, table) = (table.backend.disk.connect(), Rc::new(RefCell::new(table)));
     let writer = table.clone();
     maintainer.at_each_step(move |_| {
-        writer.borrow_mut().insert(60);
+        writer.borrow_mut().insert(80);
         Ok(())
     });
     let is_dead = |dead: Address| dead < address(3000) && is_mortal(dead);

@@ -150,6 +150,22 @@ fn a_million_equal_keys() {
 }
 
 #[test]
+fn pruned_rows_leave_scans_at_once_and_counts_at_the_next_vacuum() {
+    let mut table = Table::new(Generator::new(VERSIONS, Spread::Scattered, 9), ROOMY);
+    table.load(20_000);
+    for _ in 0..20 {
+        table.insert(330);
+        (0..5).for_each(|_| table.prune_some());
+        let listed: Vec<u64> = table.rows.iter().map(|row| row.address()).collect();
+        assert_eq!(scan(&table.backend, &[Query::ALL]), Ok(listed));
+        table.backend.index().verify(1 << 22).unwrap();
+    }
+    assert!(table.rows.len() < 26_500, "too few rows were pruned");
+    table.remove(|_| false);
+    table.check(20);
+}
+
+#[test]
 fn addresses_far_apart() {
     let backend = Backend::create(&schema(&[Value]));
     let mut collector = Collector::new(&schema(&[Value]), 1 << 20);

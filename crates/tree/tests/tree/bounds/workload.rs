@@ -58,7 +58,10 @@ impl Workload {
             row.copy_to(&mut key);
             collector.push(&backend, &key, row.address()).unwrap();
         }
-        backend.index().load(collector, Settings { memory, pairs: false, foreground_rows: 0 }).unwrap();
+        backend
+            .index()
+            .load(collector, Settings { memory, pairs: false, foreground_rows: 0, is_loading: false })
+            .unwrap();
         assert_eq!(backend.temps_made() > 0, memory == SPILLING_MEMORY);
         backend
     }

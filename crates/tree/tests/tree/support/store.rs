@@ -72,6 +72,7 @@ pub struct Backend {
     pub disk: Arc<Disk>,
     cache: DirectoryCache,
     reads: Cell<u64>,
+    pub pages_written: Cell<u64>,
     /// Reads and breaths that are left before the work counts as endless.
     patience: Cell<Option<u64>>,
     temps_made: Cell<usize>,
@@ -151,6 +152,7 @@ impl Store for Backend {
     }
 
     fn write(&self, block: u32, used: &[u8]) -> Result<()> {
+        self.pages_written.update(|pages| pages + 1);
         *self.disk.block(block)?.write() = Block::holding(used);
         Ok(())
     }

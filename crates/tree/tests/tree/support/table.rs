@@ -11,7 +11,7 @@ use super::random::Generator;
 use super::shapes::{address, schema};
 use super::store::Backend;
 
-pub const ROOMY: Settings = Settings { memory: 1 << 30, pairs: false, foreground_rows: 4096 };
+pub const ROOMY: Settings = Settings { memory: 1 << 30, pairs: false, foreground_rows: 4096, is_loading: false };
 /// Every build of more than two thousand rows spills.
 pub const CRAMPED: Settings = Settings { memory: 1, ..ROOMY };
 
@@ -94,6 +94,19 @@ impl Table {
         let is_dead = |row: &Row| if by_key { row.coordinates()[0] < pivot } else { rng.u32(..one_in) == 0 };
         let dead: HashSet<Address> = self.rows.iter().filter(is_dead).map(|row| row.address()).collect();
         self.remove(|address| dead.contains(&address));
+    }
+
+    /// Marks some of the rows that a query finds where they lie, as a scan does. The counts above stay too high.
+    pub fn prune_some(&mut self) {
+        let (index, queries) = (self.backend.index(), [self.generator.query(&self.rows)]);
+        let (mut batch, mut dead) = (Batch::default(), HashSet::new());
+        self.scan.start(index, &queries, Duplicates::Never).unwrap();
+        while self.scan.next_at_least(index, &queries, 40, &mut batch).unwrap() {
+            let row = self.generator.rng.usize(..batch.addresses.len());
+            index.prune(batch.origin(row).unwrap(), |address| address == batch.addresses[row]).unwrap();
+            dead.insert(batch.addresses[row]);
+        }
+        self.forget(|address| dead.contains(&address));
     }
 
     pub fn pack_and_cut(&mut self) {

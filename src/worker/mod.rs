@@ -3,17 +3,23 @@
 //! One is started when such a merge is due, and ends when the index has gone quiet. It gives way to anything that
 //! wants its index or its database, since the merge can always be done again.
 
+mod locks;
+mod merge;
+mod truncate;
+
 use std::cell::Cell;
 use std::ffi::{CStr, CString, c_char};
 use std::time::{Duration, Instant};
 
+pub use merge::is_watched;
 use pgrx::pg_sys::{self, Datum, Oid};
-use qheap_tree::store::{Slot, Store};
+use qheap_tree::store::Store;
 use qheap_tree::{Error, Result};
+use truncate::Truncation;
 
 use crate::am;
+use crate::host::compat;
 use crate::host::relation::Relation;
-use crate::host::{compat, memory};
 use crate::storage::{self, OpenIndex, Pace};
 
 const NAP: Duration = Duration::from_millis(100);
@@ -21,6 +27,8 @@ const NAP: Duration = Duration::from_millis(100);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Task {
     Merge,
+    /// Let merges wait during a bulk load, and do them when it ends.
+    WatchLoad,
     /// Finish the work of a VACUUM that found the index in use, and so could not cut its file.
     Truncate,
 }
@@ -69,12 +77,12 @@ pub extern "C-unwind" fn qheap_worker_main(argument: Datum) {
         task
     };
     ignore_session_settings();
-    if task == Task::Merge as u32 {
-        in_transaction(oid, "merging", merge);
+    if task != Task::Truncate as u32 {
+        in_transaction(oid, "merging", if task == Task::Merge as u32 { merge::backlog } else { merge::watch_load });
         return;
     }
     for _ in 0..MOST_TRUNCATION_TRIES {
-        if in_transaction(oid, "truncating", truncate_when_alone) != Some(Truncation::Overtaken) {
+        if in_transaction(oid, "truncating", truncate::when_alone) != Some(Truncation::Overtaken) {
             break;
         }
     }
@@ -94,7 +102,7 @@ fn in_transaction<T>(oid: Oid, activity: &str, work: fn(&OpenIndex) -> Result<T>
         if !opened.is_null() {
             let relation = Relation::new(opened);
             if am::is_ours(relation) {
-                let index = OpenIndex::new(opened).at_pace(Pace::Yielding(Box::new(watch_for_waiters(oid))));
+                let index = OpenIndex::new(opened).at_pace(Pace::Yielding(Box::new(locks::watch_for_waiters(oid))));
                 // This reads the catalog now, which the first temporary file would otherwise do.
                 pg_sys::PrepareTempTablespaces();
                 // A snapshot would hold back VACUUM and concurrent index builds, and a merge needs none.
@@ -127,56 +135,6 @@ fn ignore_session_settings() {
     }
 }
 
-fn merge(index: &OpenIndex) -> Result<()> {
-    /// How long it waits for the inserts to stop before it leaves the rest to the next worker.
-    const MOST_NAPS: u32 = 5;
-    let settings = index.settings();
-    index.try_with(|tree| {
-        if !tree.merge_backlog(settings)? {
-            return Ok(());
-        }
-        while tree.merge_backlog(settings)? {}
-        for _ in 0..MOST_NAPS {
-            if is_quiet(index)? && !tree.settle(settings)? {
-                break;
-            }
-        }
-        Ok(())
-    })
-}
-
-fn is_quiet(index: &OpenIndex) -> Result<bool> {
-    let revision = index.try_with(|tree| tree.revision())?;
-    nap(index)?;
-    Ok(index.try_with(|tree| tree.revision())? == revision)
-}
-
-#[derive(PartialEq)]
-enum Truncation {
-    Done,
-    /// Someone opened the index just before the try.
-    Overtaken,
-}
-
-fn truncate_when_alone(index: &OpenIndex) -> Result<Truncation> {
-    /// How long it waits for a moment alone with the index.
-    const MOST_NAPS: u32 = 50;
-    /// Two of these workers would each keep the other from being alone. No job uses this slot.
-    const TRUNCATION: Slot = Slot::MAX;
-    if !index.pages.try_lock(TRUNCATION) {
-        return Err(Error::Stopped);
-    }
-    // SAFETY: set at start-up.
-    let own_pid = unsafe { pg_sys::MyProcPid };
-    for _ in 0..MOST_NAPS {
-        if !any_lock(|lock| is_on_relation(lock, index.relation().rd_id) && lock.pid != own_pid) {
-            return Ok(if am::try_truncate(index) { Truncation::Done } else { Truncation::Overtaken });
-        }
-        nap(index)?;
-    }
-    Err(Error::Stopped)
-}
-
 fn nap(index: &OpenIndex) -> Result<()> {
     let events = pg_sys::WL_LATCH_SET | pg_sys::WL_TIMEOUT | pg_sys::WL_EXIT_ON_PM_DEATH;
     // SAFETY: the latch is this process's own.
@@ -185,49 +143,4 @@ fn nap(index: &OpenIndex) -> Result<()> {
         pg_sys::WaitLatch(pg_sys::MyLatch, events as i32, NAP.as_millis() as _, pg_sys::PG_WAIT_EXTENSION);
     }
     index.pages.breathe()
-}
-
-/// Fails once someone waits for the index, or locks the database in order to drop, move or copy it.
-fn watch_for_waiters(index: Oid) -> impl Fn() -> Result<()> {
-    let checked = Cell::new(Instant::now());
-    move || {
-        if checked.get().elapsed() < NAP {
-            return Ok(());
-        }
-        checked.set(Instant::now());
-        if any_lock(|lock| wants_index(lock, index) || wants_database(lock)) { Err(Error::Stopped) } else { Ok(()) }
-    }
-}
-
-fn any_lock(matches: impl Fn(&pg_sys::LockInstanceData) -> bool) -> bool {
-    let scratch = memory::Context::new(c"qheap_gist locks");
-    // SAFETY: the copy of the lock table lives in `scratch`, which is deleted after its last use.
-    unsafe {
-        let locks = &*scratch.run(|| pg_sys::GetLockStatusData());
-        let is_found = memory::slice(locks.locks, locks.nelements).iter().any(matches);
-        scratch.delete();
-        is_found
-    }
-}
-
-fn own_database() -> u32 {
-    // SAFETY: set when the worker connected.
-    unsafe { pg_sys::MyDatabaseId }.to_u32()
-}
-
-fn is_on_relation(lock: &pg_sys::LockInstanceData, relation: Oid) -> bool {
-    let tag = lock.locktag;
-    u32::from(tag.locktag_type) == pg_sys::LockTagType::LOCKTAG_RELATION
-        && (tag.locktag_field1, tag.locktag_field2) == (own_database(), relation.to_u32())
-}
-
-fn wants_index(lock: &pg_sys::LockInstanceData, index: Oid) -> bool {
-    is_on_relation(lock, index) && lock.waitLockMode >= pg_sys::ShareLock as i32
-}
-
-fn wants_database(lock: &pg_sys::LockInstanceData) -> bool {
-    let tag = lock.locktag;
-    u32::from(tag.locktag_type) == pg_sys::LockTagType::LOCKTAG_OBJECT
-        && (tag.locktag_field2, tag.locktag_field3) == (pg_sys::DatabaseRelationId.to_u32(), own_database())
-        && lock.holdMask >> pg_sys::ShareLock != 0
 }

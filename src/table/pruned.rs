@@ -1,0 +1,33 @@
+//! Rows that the table has pruned: only a dead line pointer is left of each, until VACUUM has swept the indexes.
+
+use pgrx::pg_sys;
+use qheap_tree::model::Address;
+
+use crate::host::relation::{Relation, block_of};
+
+/// Keeps the pruned rows among some whose blocks a scan has fetched.
+///
+/// Being dead to every snapshot here is not enough, since a standby may still see the row. Pruning is logged, and its
+/// replay ends the queries that would.
+pub fn keep_pruned(table: Relation, addresses: &mut Vec<Address>) {
+    // SAFETY: it reads a flag.
+    if table.class().relam != pg_sys::HEAP_TABLE_AM_OID || unsafe { pg_sys::RecoveryInProgress() } {
+        return addresses.clear();
+    }
+    let mut pruned = Vec::new();
+    for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
+        // SAFETY: the table is open, and its lock keeps a fetched block in the file. Line pointers are read under the
+        // page's lock, and only those that the page has.
+        unsafe {
+            let buffer = pg_sys::ReadBuffer(table.as_ptr(), block_of(of_block[0]));
+            pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
+            let page = pg_sys::BufferGetPage(buffer);
+            let lines = 1..=pg_sys::PageGetMaxOffsetNumber(page);
+            let is_pruned =
+                |line: u16| lines.contains(&line) && (*pg_sys::PageGetItemId(page, line)).lp_flags() == pg_sys::LP_DEAD;
+            pruned.extend(of_block.iter().filter(|address| is_pruned(**address as u16)));
+            pg_sys::UnlockReleaseBuffer(buffer);
+        }
+    }
+    *addresses = pruned;
+}
