@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use super::measure::Measure;
 use super::plan::Plan;
 use super::ranks::Ranks;
-use super::split::{self, Cut, Manner, Measure, Sample, Set, Split};
+use super::split::{self, Cut, Manner, Sample, Set, Split};
 use super::writer::Writer;
 use crate::Result;
 use crate::format::node::Child;

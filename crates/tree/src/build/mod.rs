@@ -10,6 +10,7 @@ mod divider;
 mod guide;
 mod layout;
 mod list_writer;
+mod measure;
 mod packing_cost;
 mod partition;
 mod pile;

@@ -1,8 +1,9 @@
 //! Sends each row to one of a few parts, by the top splits of the layout as chosen on a sample.
 
+use super::measure::Measure;
 use super::plan::Plan;
 use super::ranks::RANK_RANGE;
-use super::split::{self, Cut, Manner, Measure, Sample, Set};
+use super::split::{self, Cut, Manner, Sample, Set};
 use crate::format::tile::Packing;
 use crate::model::{MAX_AXES, Row, Rows};
 

@@ -9,6 +9,7 @@ mod cover;
 mod join;
 mod meeting;
 mod nearby;
+mod partners;
 mod segments;
 mod stretches;
 
