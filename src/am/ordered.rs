@@ -40,6 +40,11 @@ impl Ordered {
         index.with(|tree| self.nearest.start(tree, queries, self.orders[0].target()));
     }
 
+    /// A rescan will probably take as many rows as the last scan did.
+    pub fn expect(&mut self, rows: usize) {
+        self.nearest.expect(rows);
+    }
+
     pub fn vacuums(&self) -> u64 {
         self.nearest.vacuums()
     }

@@ -200,6 +200,9 @@ impl Cursor {
                 None => index.with(|tree| work.scan.start(tree, &work.filter.queries, duplicates)),
             }
         }
+        if let (Some(ordered), rows @ 1..) = (&mut self.ordered, self.prefetcher.fetched()) {
+            ordered.expect(rows);
+        }
         work.batch.clear();
         self.prefetcher.restart();
         (self.is_started, self.next) = (true, 0);

@@ -28,6 +28,10 @@ impl Prefetcher {
         *self = Prefetcher { fetched_last_time: self.fetched, ..Prefetcher::default() };
     }
 
+    pub fn fetched(&self) -> usize {
+        self.fetched
+    }
+
     /// How many more rows the caller will probably take.
     pub fn appetite(&self) -> usize {
         let expected = self.fetched_last_time.checked_sub(self.fetched).filter(|rows| *rows > 0);

@@ -177,6 +177,11 @@ impl<'a> Tile<'a> {
         self.lane(self.lanes.of(coordinate))
     }
 
+    #[inline]
+    pub fn is_flat(&self, axis: usize) -> bool {
+        self.lanes.is_flat(axis)
+    }
+
     /// From the least end on an axis to the greatest.
     #[inline]
     pub fn extent(&self, axis: usize) -> Span {

@@ -36,6 +36,12 @@ pub fn with_slack(distance: f64, slack: f64) -> Distance {
     Distance::real((distance * SHRINK - slack).max(0.0))
 }
 
+/// A target that is not a double itself was rounded to one.
+#[inline]
+pub fn real_slack(target: f64) -> f64 {
+    target.abs() * 4e-12
+}
+
 /// Adds the bound of each step to `out`, with the step's number.
 pub fn of_steps(target: &Target, node: &Node, steps: &[Step], fenced_axis: Option<usize>, out: &mut Vec<Ticket>) {
     #[inline(always)]
@@ -76,7 +82,7 @@ pub fn of_steps(target: &Target, node: &Node, steps: &[Step], fenced_axis: Optio
         }
         Target::Real { axis, value } => {
             let extent = node.extents(axis);
-            each(node, axis, steps, out, |child| with_slack(gap(extent(child), value), value.abs() * 4e-12))
+            each(node, axis, steps, out, |child| with_slack(gap(extent(child), value), real_slack(value)))
         }
     }
 }

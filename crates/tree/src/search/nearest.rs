@@ -7,7 +7,7 @@ use super::address_set::Returned;
 use super::descent::{Descent, Step};
 use super::lower_bound;
 use super::queue::{Item, Queue, Ticket};
-use super::ring::{self, RING_ROWS};
+use super::ring;
 use crate::format::directory::{Body, Directory, Run};
 use crate::format::node::{Children, Node};
 use crate::format::tile::{MAX_ROWS, Slots};
@@ -38,7 +38,8 @@ struct Remainder {
     search: usize,
     page: u32,
     left: Slots,
-    round: u32,
+    /// How many to take next.
+    wanted: usize,
 }
 
 /// A node, by the step that leads to it, and the children that it has offered already.
@@ -51,6 +52,8 @@ struct Opening {
 
 pub struct Nearest {
     target: Target,
+    expected_rows: usize,
+    returned_rows: usize,
     queue: Queue,
     searches: Vec<Search>,
     descents: Vec<Descent>,
@@ -73,6 +76,8 @@ impl Nearest {
     pub fn new(axes: usize) -> Nearest {
         Nearest {
             target: Target::Unbounded,
+            expected_rows: 10,
+            returned_rows: 0,
             queue: Queue::default(),
             searches: Vec::new(),
             descents: Vec::new(),
@@ -90,9 +95,14 @@ impl Nearest {
         }
     }
 
+    /// Says how many rows the caller will probably take. A wrong guess only costs time.
+    pub fn expect(&mut self, rows: usize) {
+        self.expected_rows = rows.max(2);
+    }
+
     pub fn start<S: Store>(&mut self, index: Index<S>, queries: &[Query], target: Target) -> Result<()> {
         let directory = index.directory()?;
-        (self.target, self.last) = (target, Distance::default());
+        (self.target, self.last, self.returned_rows) = (target, Distance::default(), 0);
         (self.newest_epoch, self.vacuums) = (directory.next_run, directory.vacuums);
         self.queue.clear();
         self.searches.clear();
@@ -151,7 +161,7 @@ impl Nearest {
                     if !self.returned.admit(self.rows.get(at as usize).address()) {
                         continue;
                     }
-                    self.last = distance;
+                    (self.last, self.returned_rows) = (distance, self.returned_rows + 1);
                     return Ok(Some((self.rows.get(at as usize), distance)));
                 }
                 Item::Remainder(at) => {
@@ -227,7 +237,8 @@ impl Nearest {
         if !link.is_tile() {
             return self.open_node(store, queries, Opening { search: number, from: at, offered: None }, measure);
         }
-        let whole = Remainder { search: number, page: link.page(), left: Slots::first(MAX_ROWS), round: 0 };
+        let wanted = self.expected_rows.max(self.returned_rows).min(MAX_ROWS);
+        let whole = Remainder { search: number, page: link.page(), left: Slots::first(MAX_ROWS), wanted };
         if self.take_ring(store, query, whole)? {
             return Ok(());
         }
@@ -284,14 +295,13 @@ impl Nearest {
             return Ok(false);
         };
         Reader::new(store, &directory.schema, &directory.runs[*run]).tile(remainder.page, |tile| {
-            let (left, mut within) = (tile.select_among(remainder.left, query), Query::ALL);
-            let ring = || ring::in_tile(&self.target, tile, remainder.round, &mut within);
-            let beyond = (left.len() > RING_ROWS).then(ring).flatten();
-            let taken = if beyond.is_some() { tile.select_among(left, &within) } else { left };
+            let left = tile.select_among(remainder.left, query);
+            let (taken, beyond) = ring::in_tile(&self.target, tile, left, remainder.wanted);
             tile.unpack(&taken, &mut self.unmeasured);
-            if let Some(distance) = beyond.filter(|_| taken.len() < left.len()) {
+            if let Some(distance) = beyond {
+                let (left, wanted) = (left.without(&taken), 5 * remainder.wanted);
                 self.queue.push(distance, Item::Remainder(self.remainders.len() as u32));
-                self.remainders.push(Remainder { left: left.without(&taken), round: remainder.round + 1, ..remainder });
+                self.remainders.push(Remainder { left, wanted, ..remainder });
             }
             !left.is_empty()
         })

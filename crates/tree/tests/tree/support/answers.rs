@@ -58,6 +58,8 @@ pub fn distance(target: Target, row: Row) -> Distance {
 /// The first rows of an ordered scan.
 pub fn nearest(backend: &Backend, queries: &[Query], target: Target, limit: usize) -> Result<Vec<(Distance, Address)>> {
     let (mut nearest, mut found) = (Nearest::new(backend.index().schema()?.axes.len()), Vec::new());
+    // Too few, about right or too many.
+    nearest.expect([1, limit, 300][limit.ilog2() as usize % 3]);
     nearest.start(backend.index(), queries, target)?;
     while found.len() < limit
         && let Some((row, distance)) = nearest.next(backend.index(), queries, |row| distance(target, row))?
