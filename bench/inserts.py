@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import time
-from itertools import accumulate
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
+from . import targets
 from .cluster import OURS, Cluster, throwaway_cluster
 from .generated import BY_NAME
 from .measure import empty_copy, loaded, within
 from .report import Options, Report
+from .workload import Index
 
 # Times are counted in buckets, each this much wider than the last, so that ten million of them take no memory.
 BUCKET_GROWTH = 1.02
@@ -43,31 +46,57 @@ def wait_for_merges(db: Cluster) -> None:
         time.sleep(0.2)
 
 
-def wal_of_filling(db: Cluster, schema: str) -> int:
-    before = db.sql("CHECKPOINT; SELECT pg_current_wal_insert_lsn()")
-    db.sql(f"{within(schema)} INSERT INTO t TABLE public.t")
+@dataclass(frozen=True)
+class Arrival:
+    """How rows come to a table. After a checkpoint, the first change to each page logs all of it."""
+
+    name: str
+    indexed_percent: int  # of the rows, which are there before
+    statements: int
+    checkpoints: int
+
+
+ARRIVALS = (
+    Arrival("one statement into an empty table", 0, 1, 1),
+    Arrival("the last tenth, 100 rows a statement", 90, 1000, 1),
+    Arrival("the same, across five checkpoints", 90, 1000, 5),
+)
+
+
+def wal_a_row(db: Cluster, index: Index | None, arrival: Arrival, rows: int) -> float:
+    old, new = rows * arrival.indexed_percent // 100, rows * (100 - arrival.indexed_percent) // 100
+    edges = [old + new * step // arrival.statements for step in range(arrival.statements + 1)]
+    copy = "INSERT INTO t SELECT (row).* FROM public.numbered WHERE number > {} AND number <= {} ORDER BY number;"
+    script = "".join(
+        "CHECKPOINT;" * (step % (arrival.statements // arrival.checkpoints) == 0) + copy.format(*span)
+        for step, span in enumerate(pairwise(edges))
+    )
+    if index and index.needs:
+        db.sql(f"CREATE EXTENSION IF NOT EXISTS {index.needs}")
+    before = db.sql(f"""CREATE SCHEMA with_wal; {within("wal")} CREATE TABLE t (LIKE public.t); {copy.format(0, old)}
+        {index.create if index else ""}; VACUUM t; SELECT pg_current_wal_insert_lsn()""")
+    db.sql(within("wal") + script)
     wait_for_merges(db)
-    return int(db.sql(f"SELECT pg_current_wal_insert_lsn() - '{before}'"))
+    return int(db.sql(f"SELECT pg_current_wal_insert_lsn() - '{before}'; DROP SCHEMA with_wal CASCADE")) / new
 
 
 def wal(options: Options, report: Report) -> None:
     """WAL bytes for each inserted row."""
     title = "WAL bytes an inserted row, merges included, above those of the table alone"
-    table = report.table("wal", title, workload="workload", rows="rows", qheap_gist=OURS, gist="gist")
+    table = report.table("wal", title, workload="workload", arrival="rows arrive as", qheap_gist=OURS, gist="gist")
     with throwaway_cluster() as db:
         for name in ("points_window", "segments_mixed", "history_one_key"):
             workload = BY_NAME[name].against("gist")
-            with loaded(db, workload, options.rows or 500_000, options) as rows:
-                db.sql("CREATE SCHEMA with_none; CREATE TABLE with_none.t (LIKE public.t)")
-                table_alone = wal_of_filling(db, "none")
-                db.sql("DROP SCHEMA with_none CASCADE")
-                for index in workload.indexes:
-                    empty_copy(db, index)
-                    db.sql(within(index.name) + index.create)
-                mine, gist = ((wal_of_filling(db, index) - table_alone) / rows for index in (OURS, "gist"))
-                table.add(name, rows, mine, gist)
-                if mine > gist:
-                    report.short(f"wal {name}", f"{mine:.0f} bytes a row, above GiST's {gist:.0f}")
+            with loaded(db, workload, options.rows or targets.ROWS, options) as rows:
+                db.sql("""CREATE UNLOGGED TABLE numbered AS SELECT row_number() OVER () number, t AS row FROM t;
+                    CREATE INDEX ON numbered (number); VACUUM ANALYZE numbered""")
+                for arrival in ARRIVALS:
+                    table_alone = wal_a_row(db, None, arrival, rows)
+                    mine, gist = (wal_a_row(db, index, arrival, rows) - table_alone for index in workload.indexes)
+                    table.add(name, arrival.name, mine, gist)
+                    if mine > gist:
+                        report.short(f"wal {name}", f"{arrival.name}: {mine:.0f} bytes a row, above GiST's {gist:.0f}")
+                db.sql("DROP TABLE numbered")
 
 
 def percentile(histogram: list[int], share: float) -> float:

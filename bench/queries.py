@@ -95,7 +95,8 @@ def against_gist(section: str, *names: str) -> list[Workload]:
 def large(options: Options, report: Report) -> None:
     """Ten million rows."""
     table = results_table(report, "large", "A large table", options)
-    workloads = [replace(w, share=0.2) for w in against_gist("large", "points_window", "points_strip")]
+    names = ("points_window", "points_strip", "segments_mixed", "history_one_key")
+    workloads = [replace(workload, share=0.2) for workload in against_gist("large", *names)]
     run_workloads(workloads, 10_000_000, table, options, report)
 
 

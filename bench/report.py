@@ -20,7 +20,7 @@ class Options:
     rows: int | None = None  # None leaves each section its own size
     probes: int = 5_000
     seed: float = 0.42
-    seconds: int = 5
+    seconds: int = 3
     grown: bool = False
     vacuum: bool = False
     alone: bool = False

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from statistics import median
 
 from . import targets
 from .cluster import OURS, Cluster, throwaway_cluster
@@ -18,7 +19,8 @@ class Traffic:
     draws: str
     our_read: str
     gist_read: str
-    write: str
+    insert: str
+    update: str = ""
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,11 @@ class Mode:
     name: str
     protocol: str
     clients: int
-    write_percent: int
+    insert_percent: int = 0
+    update_percent: int = 0
 
 
+ROUNDS = 3
 MOMENT = "to_timestamp(:second::float8)"
 AS_OF = f"SELECT id FROM t WHERE k = :key::int8 AND during @> {MOMENT}"
 TRAFFIC = (
@@ -45,12 +49,19 @@ TRAFFIC = (
         AS_OF,
         AS_OF,
         f"INSERT INTO t VALUES (0, :key, tstzrange({MOMENT}, {MOMENT} + interval '1 hour'))",
+        # Sixteen keys get a new version all the time, and no VACUUM runs.
+        "UPDATE t SET during = tstzrange(lower(during) + interval '1 ms', NULL)"
+        " WHERE k = :key::int8 % 4 * 4 + :client_id AND during @> timestamptz '2030-01-01'",
     ),
 )
+# One client mostly measures how fast the machine wakes a process. Four keep its processors busy.
 MODES = (
-    Mode("planned each time", "simple", 1, 0),
-    Mode("prepared", "prepared", 1, 0),
-    Mode("prepared, 20% INSERT", "prepared", 4, 20),
+    Mode("planned each time", "simple", 1),
+    Mode("planned each time", "simple", 4),
+    Mode("prepared", "prepared", 4),
+    Mode("prepared, 20% INSERT", "prepared", 4, insert_percent=20),
+    Mode("prepared, 80% INSERT", "prepared", 4, insert_percent=80),
+    Mode("prepared, 50% UPDATE of hot keys", "prepared", 4, update_percent=50),
 )
 
 
@@ -59,12 +70,14 @@ def statements_a_second(db: Cluster, traffic: Traffic, index: str, mode: Mode, r
     arguments = [
         f"--protocol={mode.protocol}",
         f"--client={mode.clients}",
+        f"--jobs={min(mode.clients, 2)}",
         f"--time={seconds}",
         f"--define=rows={rows}",
     ]
     for name, statement, weight in (
-        ("read", read, 100 - mode.write_percent),
-        ("write", traffic.write, mode.write_percent),
+        ("read", read, 100 - mode.insert_percent - mode.update_percent),
+        ("insert", traffic.insert, mode.insert_percent),
+        ("update", traffic.update, mode.update_percent),
     ):
         script = db.folder / f"{name}.sql"
         script.write_text(f"{traffic.draws}{statement};\n")
@@ -91,10 +104,14 @@ def pgbench(options: Options, report: Report) -> None:
                 for index in workload.indexes:
                     build(db, index, options)
                     db.sql(f"{within(index.name)} VACUUM t; CHECKPOINT")
-                for mode in MODES:
-                    mine, gist = (
-                        statements_a_second(db, traffic, i, mode, rows, options.seconds) for i in (OURS, "gist")
-                    )
+                for mode in (mode for mode in MODES if traffic.update or not mode.update_percent):
+                    turns = [
+                        statements_a_second(db, traffic, index, mode, rows, options.seconds)
+                        for index in (OURS, "gist") * ROUNDS
+                    ]
+                    mine, gist = median(turns[0::2]), median(turns[1::2])
                     table.add(workload.name, mode.name, mode.clients, round(mine), round(gist))
                     if mine < gist:
-                        report.short(f"pgbench {workload.name}", f"{mode.name}: slower than GiST")
+                        report.short(
+                            f"pgbench {workload.name}", f"{mode.name}, {mode.clients} clients: slower than GiST"
+                        )
