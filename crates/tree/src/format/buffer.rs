@@ -85,10 +85,15 @@ impl<'a> Buffer<'a> {
     pub fn select(&self, query: &Query) -> Slots {
         let mut slots = Slots::first(self.len());
         for (lane, _, span) in self.lanes.limits(query) {
-            let groups = self.body.get(8 * lane..).unwrap_or_default().chunks(64 * self.row_size);
-            for (bits, rows) in slots.0.iter_mut().zip(groups).filter(|(bits, _)| **bits != 0) {
-                let passes = rows.chunks(self.row_size).rev().map(|row| span.holds(u64_at(row, 0)));
-                *bits &= passes.fold(0, |bits, passes| bits << 1 | u64::from(passes));
+            let Some(width) = span.max.checked_sub(span.min) else { return Slots::EMPTY };
+            let passes = |slot: usize| self.word(slot, lane).wrapping_sub(span.min) <= width;
+            if 4 * slots.len() < self.len() {
+                slots.retain(passes);
+                continue;
+            }
+            for (bits, first) in slots.0.iter_mut().zip((0..self.len()).step_by(64)) {
+                let group = first..self.len().min(first + 64);
+                *bits &= group.rev().fold(0, |bits, slot| bits << 1 | u64::from(passes(slot)));
             }
         }
         slots.retain(|slot| self.last_word(slot) & DEAD == 0 && query.accepts_tags(self.tags(slot)));
