@@ -35,7 +35,7 @@ fn blocks_read_from_disk() -> i64 {
 }
 
 /// A slot is locked as a row of the metapage, so it shows in `pg_locks` and takes part in deadlock detection.
-fn lock_name(slot: Slot) -> ItemPointerData {
+pub fn lock_name(slot: Slot) -> ItemPointerData {
     pointer_to(u64::from(slot) + 1)
 }
 

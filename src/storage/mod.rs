@@ -9,7 +9,7 @@ mod wal;
 
 use std::rc::Rc;
 
-pub use buffers::{Pace, Pages};
+pub use buffers::{Pace, Pages, lock_name};
 pub use errors::raise;
 use qheap_tree::store::Store;
 use qheap_tree::{Error, Index, Settings};

@@ -4,10 +4,12 @@ use std::cell::Cell;
 use std::time::Instant;
 
 use pgrx::pg_sys::{self, Oid};
+use qheap_tree::store::Slot;
 use qheap_tree::{Error, Result};
 
 use super::NAP;
 use crate::host::memory;
+use crate::storage;
 
 /// Fails once someone waits for the index, or locks the database in order to drop, move or copy it.
 pub fn watch_for_waiters(index: Oid) -> impl Fn() -> Result<()> {
@@ -27,14 +29,26 @@ pub fn is_in_use_by_others(index: Oid) -> bool {
     any_lock(|lock| is_on_relation(lock, index) && lock.pid != own_pid)
 }
 
+/// On how many indexes, in any database, a slot is locked. A locked row of a table may count by chance.
+pub fn holders_of(slot: Slot) -> usize {
+    count_locks(|pg_sys::LockInstanceData { locktag: tag, .. }| {
+        u32::from(tag.locktag_type) == pg_sys::LockTagType::LOCKTAG_TUPLE
+            && (tag.locktag_field3, tag.locktag_field4) == (0, storage::lock_name(slot).ip_posid)
+    })
+}
+
 fn any_lock(matches: impl Fn(&pg_sys::LockInstanceData) -> bool) -> bool {
+    count_locks(matches) > 0
+}
+
+fn count_locks(matches: impl Fn(&pg_sys::LockInstanceData) -> bool) -> usize {
     let scratch = memory::Context::new(c"qheap_gist locks");
     // SAFETY: the copy of the lock table lives in `scratch`, which is deleted after its last use.
     unsafe {
         let locks = &*scratch.run(|| pg_sys::GetLockStatusData());
-        let is_found = memory::slice(locks.locks, locks.nelements).iter().any(matches);
+        let count = memory::slice(locks.locks, locks.nelements).iter().filter(|lock| matches(lock)).count();
         scratch.delete();
-        is_found
+        count
     }
 }
 

@@ -3,7 +3,7 @@
 use qheap_tree::store::{Slot, Store};
 use qheap_tree::{Result, Settings};
 
-use super::nap;
+use super::{locks, nap};
 use crate::storage::OpenIndex;
 
 /// Held by the worker that will tidy up after a bulk load. No job uses this slot.
@@ -26,7 +26,10 @@ pub fn backlog(index: &OpenIndex) -> Result<()> {
 pub fn watch_load(index: &OpenIndex) -> Result<()> {
     /// Ordinary traffic may keep the index from going quiet. A load that goes on asks for another worker.
     const MOST_NAPS: u32 = 300;
-    if !index.pages.try_lock(WATCH) {
+    /// A load into many partitions must leave workers for merges and parallel queries.
+    const MOST_WATCHERS: usize = 2;
+    // Ending the transaction frees the lock.
+    if !index.pages.try_lock(WATCH) || locks::holders_of(WATCH) > MOST_WATCHERS {
         return Ok(());
     }
     for _ in 0..MOST_NAPS {

@@ -35,11 +35,12 @@ pub enum Task {
 
 /// Starts a worker, unless this backend has just done so or there is no free slot. Either way the next one is due soon.
 pub fn request(index: Relation, task: Task) {
-    thread_local!(static LAST: Cell<Option<(Oid, Instant)>> = const { Cell::new(None) });
-    if task == Task::Merge && LAST.get().is_some_and(|(oid, at)| oid == index.rd_id && at.elapsed() < NAP / 2) {
+    thread_local!(static LAST: [Cell<Option<(Oid, Instant)>>; 3] = const { [const { Cell::new(None) }; 3] });
+    let is_recent = |(oid, at): (Oid, Instant)| oid == index.rd_id && at.elapsed() < NAP / 2;
+    if task != Task::Truncate && LAST.with(|last| last[task as usize].get()).is_some_and(is_recent) {
         return;
     }
-    LAST.set(Some((index.rd_id, Instant::now())));
+    LAST.with(|last| last[task as usize].set(Some((index.rd_id, Instant::now()))));
     let fill = |field: &mut [c_char], text: &CStr| {
         field.iter_mut().zip(text.to_bytes()).for_each(|(to, from)| *to = *from as c_char)
     };

@@ -69,6 +69,23 @@ fn a_bulk_load_is_tidied_up_when_it_ends() {
     assert!(pages < 1000, "{pages} pages: a large run has no contacts");
 }
 
+#[test]
+fn a_load_into_many_indexes_leaves_workers_for_others() {
+    let cluster = Cluster::private(&[]);
+    let mut db = cluster.database();
+    points::create(&mut db, 0);
+    db.run(&"CREATE INDEX ON t USING qheap_gist (p);".repeat(4));
+    let mut gate = Gate::close(&db);
+    fail_workers_at(&mut db, "page_wanted:wait");
+    db.run(&points::insert(16_400));
+    // Workers that start together may all make way for each other, but only two can stay.
+    wait_until("the other workers have left", || workers(&mut db).len() as i64 == gate.waiting());
+    assert!(gate.waiting() <= 2);
+    gate.open();
+    wait_until("the watchers have ended", || workers(&mut db).is_empty());
+    assert_no_fault_logged(&cluster);
+}
+
 /// Starts a worker on a merge that would take hours. Returns its process id.
 fn start_endless_merge(db: &mut Db) -> i32 {
     // Each row of this index costs a probe, and each page read is slow.

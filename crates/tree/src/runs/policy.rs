@@ -32,8 +32,12 @@ impl Policy {
     /// While rows arrive. A bulk load counts in a larger base, which rewrites fewer rows and leaves more runs.
     pub fn busy(directory: &Directory, settings: Settings) -> Policy {
         const LOADING_BASE: u64 = 6;
-        let is_lazy = settings.is_loading && directory.runs.len() < TOLERATED_RUNS;
-        if is_lazy { Policy { due_at_eighths: 8 * (LOADING_BASE - 1), ..Policy::BUSY } } else { Policy::BUSY }
+        match settings.is_loading {
+            true if directory.runs.len() < TOLERATED_RUNS => {
+                Policy { due_at_eighths: 8 * (LOADING_BASE - 1), ..Policy::BUSY }
+            }
+            is_loading => Policy { adds_contacts: settings.pairs && !is_loading, ..Policy::BUSY },
+        }
     }
 
     /// When there is time. A merge still costs at most nine times the rows that caused it.

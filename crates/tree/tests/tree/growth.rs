@@ -49,9 +49,14 @@ fn a_load_puts_off_merges_and_contacts_until_it_settles() {
     assert!(4 * lazy_pages < 3 * eager_pages, "{lazy_pages} pages against {eager_pages}");
     assert_eq!(table.backend.index().stats().unwrap().contact_pages, 0);
 
-    while table.backend.index().settle(Settings { pairs: true, ..ROOMY }).unwrap() {}
-    let stats = table.backend.index().stats().unwrap();
-    assert!(stats.runs <= 3 && stats.contact_pages > 0, "{stats:?}");
+    // Whether the load's own worker settles it or has gone, and only ordinary merges follow.
+    for is_settled in [true, false] {
+        let (copy, settings) = (table.copy(), Settings { pairs: true, ..ROOMY });
+        let index = copy.backend.index();
+        while if is_settled { index.settle(settings) } else { index.merge_backlog(settings) }.unwrap() {}
+        let stats = index.stats().unwrap();
+        assert!(stats.runs <= 3 && stats.contact_pages > 0, "{stats:?}");
+    }
     table.check(4);
 }
 
