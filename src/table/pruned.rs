@@ -1,6 +1,8 @@
 //! Rows that the table has pruned: only a dead line pointer is left of each, until VACUUM has swept the indexes.
 
-use pgrx::pg_sys;
+use std::mem::offset_of;
+
+use pgrx::pg_sys::{self, ItemIdData, PageHeaderData};
 use qheap_tree::model::Address;
 
 use crate::host::relation::{Relation, block_of};
@@ -21,11 +23,12 @@ pub fn keep_pruned(table: Relation, addresses: &mut Vec<Address>) {
         unsafe {
             let buffer = pg_sys::ReadBuffer(table.as_ptr(), block_of(of_block[0]));
             pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
-            let page = pg_sys::BufferGetPage(buffer);
-            let lines = 1..=pg_sys::PageGetMaxOffsetNumber(page);
-            let is_pruned =
-                |line: u16| lines.contains(&line) && (*pg_sys::PageGetItemId(page, line)).lp_flags() == pg_sys::LP_DEAD;
-            pruned.extend(of_block.iter().filter(|address| is_pruned(**address as u16)));
+            let page = pg_sys::BufferGetPage(buffer).cast::<PageHeaderData>();
+            let end = usize::from((*page).pd_lower).min(pg_sys::BLCKSZ as usize);
+            let lines = 1..=end.saturating_sub(offset_of!(PageHeaderData, pd_linp)) / size_of::<ItemIdData>();
+            let first = (&raw const (*page).pd_linp).cast::<ItemIdData>();
+            let is_pruned = |line: usize| lines.contains(&line) && (*first.add(line - 1)).lp_flags() == pg_sys::LP_DEAD;
+            pruned.extend(of_block.iter().filter(|address| is_pruned(usize::from(**address as u16))));
             pg_sys::UnlockReleaseBuffer(buffer);
         }
     }
