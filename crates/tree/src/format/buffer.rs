@@ -2,11 +2,9 @@
 
 use super::bytes::u64_at;
 use super::lanes::Lanes;
-use super::mask::Mask;
 use super::page::BODY_SIZE;
-use crate::model::{Address, Key, MAX_AXES, Query, Row, Rows};
-
-pub type Slots = Mask<8>;
+use super::tile::Slots;
+use crate::model::{Address, Key, MAX_AXES, Query, Row, Rows, Span};
 
 /// Set beside the address of a row that has been removed.
 const DEAD: u64 = 1 << 63;
@@ -70,6 +68,13 @@ impl<'a> Buffer<'a> {
     fn tags(&self, slot: usize) -> u64 {
         let word = self.word(slot, self.lanes.len());
         if has_tag_word(self.lanes) { word } else { (word & !DEAD) >> ADDRESS_BITS }
+    }
+
+    /// For each row, from its lesser end on an axis to its greater.
+    #[inline]
+    pub fn extents(&self, axis: usize) -> impl Fn(usize) -> Span {
+        let [low, high] = [2 * axis, 2 * axis + 1].map(|coordinate| self.lanes.of(coordinate));
+        move |slot| Span::at(self.word(slot, low)).hull(Span::at(self.word(slot, high)))
     }
 
     #[inline]

@@ -32,7 +32,7 @@ struct Search {
     abandoned: bool,
 }
 
-/// The rows of a tile that have not been measured yet.
+/// The rows of a tile or a buffer that have not been measured yet.
 #[derive(Clone, Copy)]
 struct Remainder {
     search: usize,
@@ -226,9 +226,11 @@ impl Nearest {
         let (search, descent) = (&self.searches[number], &mut self.descents[number]);
         let (run, query) = (&search.directory.runs[search.run], &queries[search.query]);
         let reader = Reader::new(store, &search.directory.schema, run);
+        let wanted = self.expected_rows.max(self.returned_rows).min(MAX_ROWS);
+        let whole = |page| Remainder { search: number, page, left: Slots::first(MAX_ROWS), wanted };
         match run.body {
             _ if search.abandoned => return Ok(()),
-            Body::Buffer { .. } => return reader.buffer(|page| page.unpack(&page.select(query), &mut self.unmeasured)),
+            Body::Buffer { .. } => return self.take_ring(store, query, whole(0)).map(drop),
             Body::Tree { tree, .. } if at.0 == 0 => descent.start(&reader, tree),
             Body::Tree { .. } if descent.is_moot(at.0) => return Ok(()),
             Body::Tree { .. } => {}
@@ -237,9 +239,7 @@ impl Nearest {
         if !link.is_tile() {
             return self.open_node(store, queries, Opening { search: number, from: at, offered: None }, measure);
         }
-        let wanted = self.expected_rows.max(self.returned_rows).min(MAX_ROWS);
-        let whole = Remainder { search: number, page: link.page(), left: Slots::first(MAX_ROWS), wanted };
-        if self.take_ring(store, query, whole)? {
+        if self.take_ring(store, query, whole(link.page()))? {
             return Ok(());
         }
         let (Search { directory, run, .. }, descent) = (&self.searches[number], &mut self.descents[number]);
@@ -289,21 +289,31 @@ impl Nearest {
         Ok(())
     }
 
-    /// Takes the next ring of a tile's rows. Returns whether it had any rows left.
+    /// Takes the next ring of a page's rows. Returns whether it had any rows left.
     fn take_ring<S: Store>(&mut self, store: &S, query: &Query, remainder: Remainder) -> Result<bool> {
         let Search { directory, run, abandoned: false, .. } = &self.searches[remainder.search] else {
             return Ok(false);
         };
-        Reader::new(store, &directory.schema, &directory.runs[*run]).tile(remainder.page, |tile| {
-            let left = tile.select_among(remainder.left, query);
-            let (taken, beyond) = ring::in_tile(&self.target, tile, left, remainder.wanted);
-            tile.unpack(&taken, &mut self.unmeasured);
-            if let Some(distance) = beyond {
-                let (left, wanted) = (left.without(&taken), 5 * remainder.wanted);
-                self.queue.push(distance, Item::Remainder(self.remainders.len() as u32));
-                self.remainders.push(Remainder { left, wanted, ..remainder });
-            }
-            !left.is_empty()
-        })
+        let (run, Remainder { left, wanted, .. }) = (&directory.runs[*run], remainder);
+        let reader = Reader::new(store, &directory.schema, run);
+        let (left, (taken, beyond)) = match run.body {
+            Body::Buffer { .. } => reader.buffer(|buffer| {
+                let left = buffer.select(query).and(&left);
+                let ring = ring::in_buffer(&self.target, buffer, left, wanted);
+                buffer.unpack(&ring.0, &mut self.unmeasured);
+                (left, ring)
+            }),
+            Body::Tree { .. } => reader.tile(remainder.page, |tile| {
+                let left = tile.select_among(left, query);
+                let ring = ring::in_tile(&self.target, tile, left, wanted);
+                tile.unpack(&ring.0, &mut self.unmeasured);
+                (left, ring)
+            }),
+        }?;
+        if let Some(distance) = beyond {
+            self.queue.push(distance, Item::Remainder(self.remainders.len() as u32));
+            self.remainders.push(Remainder { left: left.without(&taken), wanted: 5 * wanted, ..remainder });
+        }
+        Ok(!left.is_empty())
     }
 }

@@ -4,9 +4,12 @@
 use qheap_geometry::Point;
 
 use super::lower_bound::{gap, length, overshoot, real_slack, whole_gap, with_slack};
+use crate::format::buffer::Buffer;
 use crate::format::node::{Children, Node};
 use crate::format::tile::{MAX_ROWS, Slots, Tile};
 use crate::model::{Distance, Query, Span, Target, float};
+
+const SLOT_BITS: u32 = MAX_ROWS.ilog2();
 
 /// Chooses the nearest of a tile's rows that are `left`, about as many as are `wanted`. Returns them, and how near the
 /// others can be if there are any.
@@ -17,31 +20,68 @@ pub fn in_tile(target: &Target, tile: &Tile, left: Slots, wanted: usize) -> (Slo
     let outside = (left.len() > ring_rows).then(|| limit_to_ring(target, tile, ring_rows, &mut within)).flatten();
     let mut taken = if outside.is_some() { tile.select_among(left, &within) } else { left };
     let outside = outside.filter(|_| taken.len() < left.len());
-    let dropped = (taken.len() > wanted + wanted / 2).then(|| keep_nearest(target, tile, wanted, &mut taken)).flatten();
+    let extents = |axis: usize| {
+        let (low, high, is_flat) = (tile.coordinate(2 * axis), tile.coordinate(2 * axis + 1), tile.is_flat(axis));
+        move |slot: usize| {
+            let start = Span::at(low.get(slot));
+            if is_flat { start } else { start.hull(Span::at(high.get(slot))) }
+        }
+    };
+    let dropped = keep_nearest(target, extents, wanted, &mut taken);
     (taken, outside.into_iter().chain(dropped).min())
 }
 
-/// A ring holds too many rows where they are uneven or the target is far, and measuring a row costs several times what
-/// bounding it does. Returns how near the dropped rows can be.
-fn keep_nearest(target: &Target, tile: &Tile, wanted: usize, slots: &mut Slots) -> Option<Distance> {
-    /// A bound gives its last bits to the row's slot, which only lowers it.
-    const SLOT: u64 = MAX_ROWS as u64 - 1;
-    let Target::Plane { axis, point, slack } = *target else { return None };
-    let gaps = |axis: usize, value: f64| {
-        let (low, high) = (tile.coordinate(2 * axis), tile.coordinate(2 * axis + 1));
-        let is_flat = tile.is_flat(axis);
-        move |slot: usize| {
-            let start = Span::at(low.get(slot));
-            gap(if is_flat { start } else { start.hull(Span::at(high.get(slot))) }, value)
+/// Like [`in_tile`]. A buffer has no order, so all its rows are bounded.
+#[inline]
+pub fn in_buffer(target: &Target, buffer: &Buffer, mut left: Slots, wanted: usize) -> (Slots, Option<Distance>) {
+    let dropped = keep_nearest(target, |axis| buffer.extents(axis), wanted, &mut left);
+    (left, dropped)
+}
+
+/// Measuring a row costs several times what bounding it does, so all but the nearest are dropped. Returns how near
+/// those can be. `extents` gives each row's on an axis.
+#[inline]
+fn keep_nearest<E: Fn(usize) -> Span>(
+    target: &Target,
+    extents: impl Fn(usize) -> E,
+    wanted: usize,
+    slots: &mut Slots,
+) -> Option<Distance> {
+    if slots.len() <= wanted + wanted / 2 {
+        return None;
+    }
+    // A double that is not negative orders as its bits do, and clearing the last of them only lowers it.
+    let real = |gap: f64| gap.abs().to_bits() >> SLOT_BITS;
+    let of_real = |key: u64, slack: f64| with_slack(f64::from_bits(key << SLOT_BITS), slack);
+    match *target {
+        Target::Plane { axis, point, slack } => {
+            let (across, up) = (extents(axis), extents(axis + 1));
+            let side = |extent: Span, value: f64| (gap(extent, value) - overshoot(extent, slack)).max(0.0);
+            let key = |slot| real(length(side(across(slot), point.x), side(up(slot), point.y)));
+            Some(of_real(keep_least(slots, wanted, key), slack))
         }
-    };
-    let (across, up, mut bounds) = (gaps(axis, point.x), gaps(axis + 1, point.y), Vec::with_capacity(slots.len()));
-    slots.for_each(|slot| bounds.push(length(across(slot), up(slot)).abs().to_bits() & !SLOT | slot as u64));
-    let (nearest, next, _) = bounds.select_nth_unstable(wanted);
-    let overshoots = overshoot(tile.extent(axis), slack) + overshoot(tile.extent(axis + 1), slack);
+        Target::Real { axis, value } => {
+            let extent = extents(axis);
+            Some(of_real(keep_least(slots, wanted, |slot| real(gap(extent(slot), value))), real_slack(value)))
+        }
+        Target::Whole { axis, code } => {
+            let extent = extents(axis);
+            let key = |slot| whole_gap(extent(slot), code).min(u64::MAX >> SLOT_BITS);
+            Some(Distance::whole(keep_least(slots, wanted, key)))
+        }
+        Target::Vertical { .. } | Target::Unbounded => None,
+    }
+}
+
+/// Keeps `wanted` of more slots than that, and returns the least key of the others. Keys leave room for a slot.
+#[inline]
+fn keep_least(slots: &mut Slots, wanted: usize, key: impl Fn(usize) -> u64) -> u64 {
+    let mut keyed = Vec::with_capacity(slots.len());
+    slots.for_each(|slot| keyed.push(key(slot) << SLOT_BITS | slot as u64));
+    let (least, next, _) = keyed.select_nth_unstable(wanted);
     *slots = Slots::EMPTY;
-    nearest.iter().for_each(|bound| slots.insert((bound & SLOT) as usize));
-    Some(with_slack(f64::from_bits(*next & !SLOT) - overshoots, slack))
+    least.iter().for_each(|word| slots.insert(*word as usize % MAX_ROWS));
+    *next >> SLOT_BITS
 }
 
 /// Narrows `query` to a ring that should hold about this many of the tile's rows. Returns how near the rows outside it
