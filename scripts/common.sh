@@ -6,6 +6,7 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 target=${CARGO_TARGET_DIR:-$root/target}
 PG_CONFIG=${PG_CONFIG:-pg_config}
+PROFILE=${PROFILE:-release}
 
 fail() {
     echo "$*" >&2
