@@ -15,4 +15,4 @@ esac
 
 install -D -m 755 -t "${DESTDIR:-}$("$pg_config" --pkglibdir)" "$here/qheap_gist.so"
 install -D -m 644 -t "${DESTDIR:-}$("$pg_config" --sharedir)/extension" \
-    "$here/qheap_gist.control" "$here"/qheap_gist--*.sql
+    "$here"/qheap_gist*.control "$here"/qheap_gist*--*.sql

@@ -8,6 +8,9 @@ target=${CARGO_TARGET_DIR:-$root/target}
 PG_CONFIG=${PG_CONFIG:-pg_config}
 PROFILE=${PROFILE:-release}
 
+# The library serves several extensions. These are the control files and scripts of them all.
+extension_files=("$root"/qheap_gist*.control "$root"/sql/qheap_gist*--*.sql)
+
 fail() {
     echo "$*" >&2
     exit 1
