@@ -68,7 +68,7 @@ impl Columns {
                 "A geometric column takes two axes, and any other column takes one."
             );
         }
-        Columns { columns, schema: Schema { axes } }
+        Columns { columns, schema: Schema::of(axes) }
     }
 
     pub fn schema(&self) -> &Schema {

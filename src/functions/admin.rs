@@ -3,7 +3,7 @@
 use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgSqlErrorCode, ereport};
 use qheap_tree::model::{Span, float};
-use qheap_tree::{FORMAT_VERSION, Presence, TileOutline};
+use qheap_tree::{Presence, TileOutline};
 
 use super::access::{Access, Need};
 use crate::columns::datum;
@@ -49,9 +49,10 @@ fn verify_rows(Access { table, index }: &Access) {
 fn stats(call: Call) -> Option<Datum> {
     let access = Access::open(call.index(0), Need::Statistics);
     let stats = access.index.with(|tree| tree.stats());
+    let format_version = access.index.with(|tree| tree.format_version());
     access.close();
     let values: [u64; 14] = [
-        FORMAT_VERSION.into(),
+        format_version.into(),
         stats.runs.into(),
         stats.live_rows,
         stats.dead_rows,

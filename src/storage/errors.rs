@@ -14,7 +14,7 @@ pub fn raise(index: Relation, error: Error) -> ! {
         }
         Error::UnknownFormat(_) => (
             PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED,
-            format!("This qheap_gist reads format version {FORMAT_VERSION}. Install a newer one, or REINDEX."),
+            format!("This qheap_gist reads format versions up to {FORMAT_VERSION}. Install a newer one, or REINDEX."),
         ),
         Error::Limit(_) => (PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED, "Partition the table.".into()),
         Error::Stopped => (PgSqlErrorCode::ERRCODE_QUERY_CANCELED, "Try again.".into()),

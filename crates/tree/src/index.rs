@@ -29,6 +29,7 @@ impl<S> Copy for Index<'_, S> {}
 
 /// The only page of an index with no rows.
 pub fn empty_metapage(schema: &Schema) -> Result<Vec<u8>> {
+    assert!(schema.is_valid(), "no index can have the axes {:?}", schema.axes);
     let mut bytes = Vec::new();
     page::compose(&mut bytes, META_STAMP, &Directory::new(schema.clone()).encode()?);
     Ok(bytes)
@@ -47,6 +48,11 @@ impl<'a, S: Store> Index<'a, S> {
 
     pub fn schema(self) -> Result<Schema> {
         Ok(self.directory()?.schema.clone())
+    }
+
+    /// The format that the index was made in, and keeps.
+    pub fn format_version(self) -> Result<u32> {
+        Ok(self.directory()?.format)
     }
 
     /// How many runs and buffers a query may have to visit.

@@ -9,9 +9,9 @@ use super::plan::Plan;
 use super::writer::Writer;
 use crate::Result;
 use crate::format::lanes::Lanes;
-use crate::format::node::{self, Child, Link, TagBounds};
+use crate::format::node::{self, Child, Columns, Link, TagBounds};
 use crate::format::page::Kind;
-use crate::model::{Rows, Span};
+use crate::model::{Rows, Span, Tails};
 use crate::store::Store;
 
 pub struct Subtree {
@@ -29,7 +29,7 @@ impl Subtree {
 /// Writes a node. If it is `listed`, its lists are left for the returned writer to fill.
 pub fn write_node<S: Store>(
     writer: &mut Writer<S>,
-    lanes: Lanes,
+    (lanes, tails): (Lanes, Tails),
     below: Vec<Subtree>,
     listed: bool,
     guide: Option<Link>,
@@ -42,8 +42,9 @@ pub fn write_node<S: Store>(
     let page = writer.append(Kind::Node, |body| node::encode(lanes, &children, first_list, guide, body))?;
     let span = |coordinate: usize| children.iter().map(|child| child.spans[coordinate]).fold(Span::NONE, Span::hull);
     let tags = children.iter().map(|child| child.tags).fold(TagBounds::NO_ROWS, TagBounds::with);
-    let child =
-        Child { link: Link::node(page), rows, spans: (0..2 * lanes.axes).map(span).collect(), tags, fence: None };
+    let mut spans: Vec<Span> = (0..children[0].spans.len()).map(span).collect();
+    node::bound_wide_codes(&mut spans, tails, children.iter(), |child, word| child.spans[word]);
+    let child = Child { link: Link::node(page), rows, spans, tags, fence: None };
     let hulls: Option<Vec<Hull>> = hulls.into_iter().collect();
     let hull = hulls.map(|hulls| Hull::of(hulls.iter().flat_map(|hull| hull.points().iter().copied())));
     Ok((Subtree::with_hull(child, hull), lists))
@@ -116,8 +117,7 @@ impl<S: Store> Assembler<'_, '_, S> {
     fn join(&mut self, mut first: Siblings, mut second: Siblings, listed: bool) -> Result<Siblings> {
         loop {
             let all = || first.members.iter().chain(&second.members).map(|(_, subtree)| &subtree.child);
-            let (tagged, fenced) = (all().any(|child| child.tags.any != 0), all().any(|child| child.fence.is_some()));
-            let fits = all().count() <= node::fanout(self.plan.lanes, tagged, fenced);
+            let fits = all().count() <= Columns::of(self.plan.lanes, all()).fanout();
             // The lower side is raised until it is level with the other or too small to matter.
             let rank =
                 |side: &Siblings| (side.members.len() <= FEW, side.height, std::cmp::Reverse(side.members.len()));
@@ -142,7 +142,7 @@ impl<S: Store> Assembler<'_, '_, S> {
         }
         let listed = listed && (siblings.height > 0 || siblings.members.len() > FEW);
         let (numbers, below): (Vec<usize>, Vec<Subtree>) = siblings.members.into_iter().unzip();
-        let (subtree, lists) = write_node(self.writer, self.plan.lanes, below, listed, guide)?;
+        let (subtree, lists) = write_node(self.writer, (self.plan.lanes, self.plan.varying), below, listed, guide)?;
         Ok((self.sublists.add_node(&numbers, lists), subtree))
     }
 }

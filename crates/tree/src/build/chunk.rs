@@ -63,10 +63,10 @@ pub fn build<S: Store>(
     if is_root && rows.len() <= tile::MAX_ROWS {
         let packing = Packing::of(rows);
         if rows.len() <= packing.capacity() {
-            return Ok(vec![Subtree { child: writer.append_tile(rows, packing)?, hull: None }]);
+            return Ok(vec![Subtree { child: writer.append_tile(rows, packing, plan.varying)?, hull: None }]);
         }
     }
-    let (sorted, ranks) = ranks::sort_and_rank(writer.store, rows, plan.lanes)?;
+    let (sorted, ranks) = ranks::sort_and_rank(writer.store, rows, plan)?;
     let layout = layout::lay_out(rows, ranks, plan, writer)?;
     let listed = plan.wants_lists && (!is_root || layout.tiles_outside_crowds >= FEWEST_LISTED_TILES);
     let tile_of = if listed { layout.tile_of_each_row() } else { Vec::new() };

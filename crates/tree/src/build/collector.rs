@@ -14,6 +14,8 @@ use crate::{Error, Result};
 pub struct Collector<T> {
     rows: Rows,
     count: u32,
+    /// The coordinates of the first row.
+    first: Vec<u64>,
     pile: Option<Pile<T>>,
     plan: Plan,
     chunk_rows: u32,
@@ -26,7 +28,14 @@ impl<T: Temp> Collector<T> {
     }
 
     pub(super) fn with_plan(plan: Plan) -> Self {
-        Collector { rows: Rows::new(plan.lanes.axes), count: 0, pile: None, chunk_rows: plan.chunk_rows(), plan }
+        Collector {
+            rows: Rows::new(plan.axes()),
+            count: 0,
+            first: Vec::new(),
+            pile: None,
+            chunk_rows: plan.chunk_rows(),
+            plan,
+        }
     }
 
     pub fn len(&self) -> u32 {
@@ -54,9 +63,11 @@ impl<T: Temp> Collector<T> {
         const BATCH_WORDS: usize = 1 << 14;
         self.count = self.count.checked_add(1).ok_or(Error::Limit("rows in a run"))?;
         let newest = self.rows.words.len() - self.rows.stride();
-        let lanes = self.plan.lanes;
-        self.plan.lanes.admit(Row(&self.rows.words[newest..]));
-        if self.plan.lanes != lanes {
+        let row = Row(&self.rows.words[newest..]);
+        if self.count == 1 {
+            self.first = row.coordinates().to_vec();
+        }
+        if self.plan.admit(row, &self.first) {
             self.chunk_rows = self.plan.chunk_rows();
         }
         let is_full = if self.pile.is_some() { newest >= BATCH_WORDS } else { self.count > self.chunk_rows };

@@ -11,9 +11,9 @@ use super::ranks;
 use super::writer::Writer;
 use crate::Result;
 use crate::format::lanes::Lanes;
-use crate::format::node::{self, Link};
+use crate::format::node::{Columns, Link};
 use crate::format::tile::{self, Packing};
-use crate::model::{Axis, Row, Rows, Schema};
+use crate::model::{Axis, Row, Rows, Schema, Tails};
 use crate::store::Store;
 
 fn entry(row: Row, tile: Link) -> [u64; 6] {
@@ -23,7 +23,7 @@ fn entry(row: Row, tile: Link) -> [u64; 6] {
 
 /// The guide of a crowd that does not fit in memory, from its tiles as written.
 pub fn write_spilled<S: Store>(crowd: &[Subtree], plan: &Plan, writer: &mut Writer<S>) -> Result<Option<Link>> {
-    let schema = Schema { axes: vec![Axis::Interval; 2] };
+    let schema = Schema::of([Axis::Interval; 2]);
     let mut entries =
         Collector::with_plan(Plan { is_crowd: true, wants_lists: false, ..Plan::new(&schema, plan.memory) });
     for subtree in crowd {
@@ -52,15 +52,15 @@ pub fn write<S: Store>(rows: &Rows, layout: &Layout, tiles: Range<usize>, writer
         let mut packed = Rows::new(2);
         let fitting = Packing::of(&entries).capacity().min(entries.len());
         packed.words.extend(entries.words.drain(..fitting * packed.stride()));
-        level.push(Subtree { child: writer.append_tile(&packed, Packing::of(&packed))?, hull: None });
+        level.push(Subtree { child: writer.append_tile(&packed, Packing::of(&packed), Tails::NONE)?, hull: None });
     }
 
     let lanes = Lanes::new(2, 1);
     while level.len() > 1 {
-        let width = level.len().div_ceil(level.len().div_ceil(node::fanout(lanes, false, false)));
+        let width = level.len().div_ceil(level.len().div_ceil(Columns { lanes, ..Columns::default() }.fanout()));
         let mut below = std::mem::take(&mut level).into_iter();
         while below.len() > 0 {
-            level.push(write_node(writer, lanes, below.by_ref().take(width).collect(), false, None)?.0);
+            level.push(write_node(writer, (lanes, Tails::NONE), below.by_ref().take(width).collect(), false, None)?.0);
         }
     }
     Ok(level[0].child.link)

@@ -54,10 +54,10 @@ pub fn lay_out<S: Store>(rows: &Rows, ranks: Ranks, plan: &Plan, writer: &mut Wr
         ranks,
         plan,
         writer,
-        spacing: split::spacing(rows.len(), rows.axes()),
+        spacing: split::spacing(rows.len(), plan.lanes.axes),
         // A fixed seed makes a build repeatable.
         rng: fastrand::Rng::with_seed(0),
-        sample: Sample::new(rows.axes()),
+        sample: Sample::new(plan),
         gathered: Rows::new(rows.axes()),
         tiles: Vec::new(),
         tiles_outside_crowds: 0,
@@ -158,7 +158,8 @@ impl<S: Store> Splitter<'_, '_, S> {
             return Ok(None);
         }
         let start = self.tiles.last().map_or(0, |(_, range)| range.end);
-        self.tiles.push((self.writer.append_tile(&self.gathered, packing)?, start..start + items.len()));
+        self.tiles
+            .push((self.writer.append_tile(&self.gathered, packing, self.plan.varying)?, start..start + items.len()));
         self.tiles_outside_crowds += usize::from(manner != Manner::Crowd);
         self.writer.store.report(Phase::Packing, items.len());
         Ok(Some(Piece::Tile(self.tiles.len() - 1)))

@@ -24,7 +24,7 @@ pub fn build<S: Store>(
     writer: &mut Writer<S>,
     keys: &mut Keys<S::Temp>,
 ) -> Result<Vec<Subtree>> {
-    let (store, axes) = (writer.store, plan.lanes.axes);
+    let (store, axes) = (writer.store, plan.axes());
     let mut rows = Rows::new(axes);
     let count = (pile.words() / rows.stride() as u64) as usize;
     if count <= plan.chunk_rows() as usize {
@@ -55,7 +55,7 @@ pub fn build<S: Store>(
         subtrees.extend(tops);
     }
     let guide = if needs_guide { guide::write_spilled(&subtrees, plan, writer)? } else { None };
-    let (subtree, lists) = write_node(writer, plan.lanes, subtrees, plan.wants_lists, guide)?;
+    let (subtree, lists) = write_node(writer, (plan.lanes, plan.varying), subtrees, plan.wants_lists, guide)?;
     if let Some(lists) = lists {
         merge_keys(&mut sorted, lists, plan, writer, keys)?;
     }
@@ -130,8 +130,8 @@ fn deal<S: Store>(store: &S, mut pile: Pile<S::Temp>, mut router: Router, axes: 
 fn draw<T: Temp>(store: &impl Store, pile: &mut Pile<T>, count: usize, plan: &Plan) -> Result<(Rows, bool)> {
     let mut common = vec![Span::ALL; plan.lanes.axes];
     let stride = count / (plan.chunk_rows() as usize / 4).min(16_384);
-    let (mut drawn, mut rng, mut skip) = (Rows::new(plan.lanes.axes), fastrand::Rng::with_seed(0), 0);
-    pile.for_each_batch(store, plan.lanes.axes, |batch| {
+    let (mut drawn, mut rng, mut skip) = (Rows::new(plan.axes()), fastrand::Rng::with_seed(0), 0);
+    pile.for_each_batch(store, plan.axes(), |batch| {
         for row in batch.iter() {
             for (common, [min, max]) in common.iter_mut().zip(row.coordinates().as_chunks().0) {
                 *common = common.intersection(Span { min: *min, max: *max });

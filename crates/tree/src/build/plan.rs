@@ -1,12 +1,19 @@
 //! What all parts of one tree share.
 
 use crate::format::lanes::Lanes;
-use crate::format::{node, tile};
-use crate::model::Schema;
+use crate::format::node::Columns;
+use crate::format::tile;
+use crate::model::{Row, Schema, Tails};
 
 #[derive(Clone, Copy)]
 pub struct Plan {
+    /// The lanes that a row can need, those of tails included.
+    pub all_lanes: Lanes,
+    /// The lanes that the rows do need on the axes that are not tails. Only these axes are split and listed.
     pub lanes: Lanes,
+    pub tails: Tails,
+    /// The tails in which some rows differ, or a row's two ends do. The others do not affect any order.
+    pub varying: Tails,
     pub segment_axis: Option<usize>,
     pub memory: usize,
     /// The rows are part of a crowd whose guide is someone else's to write, so they are simply put in order.
@@ -16,10 +23,13 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(schema: &Schema, memory: usize) -> Plan {
-        let axes = schema.axes.len();
+        let axes = schema.searched_axes();
         // On one axis, the bounds decide every child that the ranks would.
         Plan {
+            all_lanes: Lanes::of_schema(schema),
             lanes: Lanes::all_flat(axes),
+            tails: schema.tails(),
+            varying: Tails::NONE,
             segment_axis: schema.segment_axis(),
             memory,
             is_crowd: false,
@@ -27,16 +37,41 @@ impl Plan {
         }
     }
 
+    /// A row's axes, tails included.
+    #[inline]
+    pub fn axes(&self) -> usize {
+        self.all_lanes.axes
+    }
+
+    /// Takes note of a row. `first` has the coordinates of the first. Returns whether the plan changed.
+    #[inline]
+    pub fn admit(&mut self, row: Row, first: &[u64]) -> bool {
+        let (before, codes) = ((self.lanes, self.varying), row.coordinates());
+        self.lanes.admit(row);
+        for tail in self.lanes.axes..self.axes() {
+            if !self.varying.is_tail(tail) && codes[2 * tail..][..2] != [first[2 * tail]; 2] {
+                self.varying.add(self.tails.head_of(tail), tail);
+            }
+        }
+        before != (self.lanes, self.varying)
+    }
+
     /// The most rows to build at once. The upper limit keeps every sort short enough to cancel.
     #[inline]
     pub fn chunk_rows(&self) -> u32 {
         // The row; the rank of each coordinate; each lane's sorted key and order; and the layout's scratch.
-        let bytes_a_row = 8 * (2 * self.lanes.axes + 2) + 8 * self.lanes.axes + 12 * self.lanes.len() + 24;
+        let bytes_a_row = 8 * (2 * self.axes() + 2) + 8 * self.lanes.axes + 12 * self.lanes.len() + 24;
+        // Wide codes are sorted with both their ends in one list.
+        let bytes_a_row = bytes_a_row + if self.varying.is_empty() { 0 } else { 16 };
         (self.memory / bytes_a_row).clamp(2 * tile::MAX_ROWS, 12_000_000) as u32
     }
 
     /// How many children a node holds, whatever their tags and fences.
     pub fn sure_fanout(&self) -> usize {
-        node::fanout(self.lanes, true, self.segment_axis.is_some())
+        let tails_flat = self.all_lanes.flat & !Lanes::all_flat(self.lanes.axes).flat;
+        let lanes = Lanes::new(self.axes(), self.lanes.flat | tails_flat);
+        let is_shared = |axis: usize| self.tails.is_tail(axis) && !self.varying.is_tail(axis);
+        let shared = lanes.coordinates().enumerate().map(|(lane, at)| u32::from(is_shared(at / 2)) << lane).sum();
+        Columns { lanes, shared, tagged: true, fenced: self.segment_axis.is_some() }.fanout()
     }
 }

@@ -1,9 +1,9 @@
 //! Rank space, in which units, outliers and infinite ends do not matter to the layout.
 
+use super::plan::Plan;
 use crate::Result;
 use crate::format::bytes::bit_width;
-use crate::format::lanes::Lanes;
-use crate::model::{Rows, Span};
+use crate::model::{Rows, Span, WideEnd};
 use crate::store::Store;
 
 /// Ranks lie in `0..RANK_RANGE`, however many rows there are.
@@ -33,25 +33,15 @@ impl Ranks {
 }
 
 /// Sorts each lane, and ranks each coordinate of each row. An axis's two ends are ranked together.
-pub fn sort_and_rank(store: &impl Store, rows: &Rows, lanes: Lanes) -> Result<(Vec<SortedLane>, Ranks)> {
-    let (mut sorted, mut column) = (Vec::new(), Vec::new());
-    for coordinate in lanes.coordinates() {
-        store.breathe()?;
-        column.clear();
-        column.extend(rows.iter().map(|row| row.sorted_end(coordinate)));
-        sorted.push(sort(&column));
-    }
-    drop(column);
-    let (mut ranks, mut in_order) = (Ranks { centres: Vec::new(), lengths: Vec::new() }, [Vec::new(), Vec::new()]);
-    for axis in 0..lanes.axes {
-        store.breathe()?;
-        let ends = &sorted[lanes.of(2 * axis)..=lanes.of(2 * axis + 1)];
-        rank_together([&ends[0].keys, ends.get(1).map_or(&[], |high| &high.keys)], &mut in_order);
-        let [mut lows, mut highs] = [Vec::new(), Vec::new()];
-        for ((lane, in_order), by_row) in ends.iter().zip(&in_order).zip([&mut lows, &mut highs]) {
-            *by_row = vec![0; rows.len()];
-            lane.order.iter().zip(in_order).for_each(|(row, rank)| by_row[*row as usize] = *rank);
-        }
+pub fn sort_and_rank(store: &impl Store, rows: &Rows, plan: &Plan) -> Result<(Vec<SortedLane>, Ranks)> {
+    let (mut sorted, mut ranks) = (Vec::new(), Ranks { centres: Vec::new(), lengths: Vec::new() });
+    for axis in 0..plan.lanes.axes {
+        let lanes = if plan.lanes.is_flat(axis) { 1 } else { 2 };
+        let [mut lows, mut highs] = if plan.varying.is_head(axis) {
+            rank_wide(store, rows, plan.varying.end(2 * axis), if plan.wants_lists { lanes } else { 0 }, &mut sorted)?
+        } else {
+            rank_narrow(store, rows, axis, lanes, &mut sorted)?
+        };
         for (low, high) in lows.iter_mut().zip(&mut highs) {
             (*low, *high) = (low.midpoint(*high), *high - *low);
         }
@@ -59,6 +49,87 @@ pub fn sort_and_rank(store: &impl Store, rows: &Rows, lanes: Lanes) -> Result<(V
         ranks.lengths.push(highs);
     }
     Ok((sorted, ranks))
+}
+
+/// Adds an axis's lanes to `sorted`. Returns the rank of each row's lesser end, and of its greater if they can differ.
+fn rank_narrow(
+    store: &impl Store,
+    rows: &Rows,
+    axis: usize,
+    lanes: usize,
+    sorted: &mut Vec<SortedLane>,
+) -> Result<[Vec<u32>; 2]> {
+    for coordinate in 2 * axis..2 * axis + lanes {
+        store.breathe()?;
+        sorted.push(sort(&rows.iter().map(|row| row.sorted_end(coordinate)).collect::<Vec<u64>>()));
+    }
+    store.breathe()?;
+    let (ends, mut in_order, mut by_row) = (&sorted[sorted.len() - lanes..], [vec![], vec![]], [vec![], vec![]]);
+    rank_together([&ends[0].keys, ends.get(1).map_or(&[], |high| &high.keys)], &mut in_order);
+    for ((lane, in_order), by_row) in ends.iter().zip(&in_order).zip(&mut by_row) {
+        *by_row = vec![0; rows.len()];
+        lane.order.iter().zip(in_order).for_each(|(row, rank)| by_row[*row as usize] = *rank);
+    }
+    Ok(by_row)
+}
+
+/// Like [`rank_narrow`], for an axis whose low end has these words. Its lanes hold the first word alone.
+fn rank_wide(
+    store: &impl Store,
+    rows: &Rows,
+    end: WideEnd,
+    lanes: usize,
+    sorted: &mut Vec<SortedLane>,
+) -> Result<[Vec<u32>; 2]> {
+    const UNSEEN: u32 = u32::MAX;
+    // An entry is a row's number, or twice that and one more for its high end.
+    let shift = usize::from(rows.iter().any(|row| end.words().any(|word| row.0[word] != row.0[word + 1])));
+    let entries = rows.len() << shift;
+    let index_bits = bit_width(entries as u64);
+    let entry_of = |packed: u64| (packed & !(u64::MAX << index_bits)) as usize;
+    let (mut order, mut column): (Vec<u64>, _) = ((0..entries as u64).collect(), Vec::with_capacity(entries));
+    // Whether each entry in `order` differs from the one before it, in the words so far.
+    let mut differs = vec![false; entries];
+    let tie_from =
+        |differs: &[bool], start: usize| 1 + differs[start + 1..].iter().take_while(|differs| !**differs).count();
+    for word in end.words() {
+        store.breathe()?;
+        column.clear();
+        rows.iter().for_each(|row| column.extend_from_slice(&row.0[word..=word + shift]));
+        let mut start = 0;
+        while start < entries {
+            let tie = &mut order[start..start + tie_from(&differs, start)];
+            if tie.len() > 1 && sort_packed(tie, &column, index_bits) {
+                for (pair, differs) in tie.windows(2).zip(&mut differs[start + 1..]) {
+                    *differs = column[entry_of(pair[0])] != column[entry_of(pair[1])];
+                }
+            }
+            start += tie.len();
+        }
+    }
+    drop(column);
+    store.breathe()?;
+
+    let mut by_row = [vec![UNSEEN; rows.len()], vec![UNSEEN; rows.len() * shift]];
+    let mut orders: Vec<Vec<u32>> = (0..lanes).map(|_| Vec::with_capacity(rows.len())).collect();
+    let (scale, mut start) = ((RANK_RANGE << 31) / entries as u64, 0);
+    while start < entries {
+        let tie = &order[start..start + tie_from(&differs, start)];
+        let rank = (((2 * start + tie.len() - 1) as u64 * scale) >> 32) as u32;
+        for row in tie.iter().map(|packed| entry_of(*packed) >> shift) {
+            // Whichever end of a row comes first is its lesser.
+            let side = usize::from(shift == 1 && by_row[0][row] != UNSEEN);
+            by_row[side][row] = rank;
+            orders.get_mut(side).into_iter().for_each(|order| order.push(row as u32));
+        }
+        start += tie.len();
+    }
+    drop(order);
+    for (side, order) in orders.into_iter().enumerate() {
+        let heads: Vec<u64> = rows.iter().map(|row| row.sorted_end(end.head() + side)).collect();
+        sorted.push(SortedLane { keys: order.iter().map(|row| heads[*row as usize]).collect(), order });
+    }
+    Ok(by_row)
 }
 
 /// Ranks the keys of two sorted lists among both. Equal keys share the middle of their places.
@@ -98,12 +169,13 @@ pub fn sort(keys: &[u64]) -> SortedLane {
 }
 
 /// Sorts indexes by their keys. Single words sort twice as fast as pairs, so each index is packed with the leading
-/// bits of its key, and the few that then tie are sorted again by the bits that follow.
-fn sort_packed(words: &mut [u64], keys: &[u64], index_bits: u8) {
+/// bits of its key, and the few that then tie are sorted again by the bits that follow. Returns false if all the keys
+/// are equal.
+fn sort_packed(words: &mut [u64], keys: &[u64], index_bits: u8) -> bool {
     let index = |word: u64| word & !(u64::MAX << index_bits);
     let span = words.iter().fold(Span::NONE, |span, word| span.hull(Span::at(keys[index(*word) as usize])));
     if span.min >= span.max {
-        return;
+        return false;
     }
     let dropped = bit_width(span.max - span.min).saturating_sub(64 - index_bits);
     for word in words.iter_mut() {
@@ -112,6 +184,9 @@ fn sort_packed(words: &mut [u64], keys: &[u64], index_bits: u8) {
     words.sort_unstable();
     if dropped > 0 {
         let ties = words.chunk_by_mut(|a, b| (a ^ b) >> index_bits == 0).filter(|tie| tie.len() > 1);
-        ties.for_each(|tie| sort_packed(tie, keys, index_bits));
+        for tie in ties {
+            sort_packed(tie, keys, index_bits);
+        }
     }
+    true
 }

@@ -5,33 +5,60 @@ use super::plan::Plan;
 use super::ranks::RANK_RANGE;
 use super::split::{self, Cut, Manner, Sample, Set};
 use crate::format::tile::Packing;
-use crate::model::{MAX_AXES, Row, Rows};
+use crate::model::{MAX_AXES, Row, Rows, WideEnd};
 
 const MOST_PARTS: usize = 48;
 
 /// Ranks any row, coarsely, against the ends of a sample.
-struct Quantiles(Vec<[u64; Self::COUNT]>);
+struct Quantiles(Vec<AxisQuantiles>);
+
+struct AxisQuantiles {
+    /// The words of the axis's low end that order the rows.
+    end: WideEnd,
+    /// For each of those words, its value in each quantile.
+    words: Vec<[u64; Quantiles::COUNT]>,
+}
+
+impl AxisQuantiles {
+    fn of(sample: &Rows, end: WideEnd) -> AxisQuantiles {
+        // A row's coordinates from the second on have its high ends where the low ones were.
+        let mut ends: Vec<&[u64]> = sample.iter().flat_map(|row| [row.0, &row.0[1..]]).collect();
+        ends.sort_unstable_by(|a, b| end.compare(|word| a[word], |word| b[word]));
+        let quantiles = |word: usize| std::array::from_fn(|at| ends[at * ends.len() / Quantiles::COUNT][word]);
+        AxisQuantiles { end, words: end.words().map(quantiles).collect() }
+    }
+
+    /// How many quantiles are at most an end. `codes` has its words at the coordinates of the low end.
+    #[inline]
+    fn rank(&self, codes: &[u64]) -> u32 {
+        let mut tied = 0..Quantiles::COUNT;
+        for (quantiles, word) in self.words.iter().zip(self.end.words()) {
+            let (quantiles, code) = (&quantiles[tied.clone()], codes[word]);
+            let at_most = quantiles.partition_point(|quantile| *quantile <= code);
+            if self.words.len() == 1 || quantiles[..at_most].last() != Some(&code) {
+                return (tied.start + at_most) as u32;
+            }
+            tied = tied.start + quantiles.partition_point(|quantile| *quantile < code)..tied.start + at_most;
+        }
+        tied.end as u32
+    }
+}
 
 impl Quantiles {
     const COUNT: usize = 512;
 
-    fn of(sample: &Rows) -> Quantiles {
-        let of_axis = |axis: usize| {
-            let mut ends: Vec<u64> = sample.iter().flat_map(|row| [row.0[2 * axis], row.0[2 * axis + 1]]).collect();
-            ends.sort_unstable();
-            std::array::from_fn(|at| ends[at * ends.len() / Self::COUNT])
-        };
-        Quantiles((0..sample.axes()).map(of_axis).collect())
+    fn of(sample: &Rows, plan: &Plan) -> Quantiles {
+        Quantiles((0..plan.lanes.axes).map(|axis| AxisQuantiles::of(sample, plan.varying.end(2 * axis))).collect())
     }
 
     #[inline]
     fn rank<'a>(&self, row: Row, ranks: &'a mut [u32; 2 * MAX_AXES]) -> &'a [u32] {
         const STEP: u32 = (RANK_RANGE / (Quantiles::COUNT as u64 + 1)) as u32;
         for (axis, quantiles) in self.0.iter().enumerate() {
-            let rank = |end: u64| quantiles.partition_point(|quantile| *quantile <= end) as u32 * STEP;
-            let (low, high) = (row.sorted_end(2 * axis), row.sorted_end(2 * axis + 1));
-            ranks[2 * axis] = rank(low);
-            ranks[2 * axis + 1] = if low == high { ranks[2 * axis] } else { rank(high) };
+            let low = quantiles.rank(row.0);
+            let is_flat = quantiles.end.words().all(|word| row.0[word] == row.0[word + 1]);
+            let high = if is_flat { low } else { quantiles.rank(&row.0[1..]) };
+            (ranks[2 * axis], ranks[2 * axis + 1]) = (low.min(high) * STEP, low.max(high) * STEP);
         }
         &ranks[..2 * self.0.len()]
     }
@@ -71,7 +98,7 @@ struct Region {
 impl Router {
     /// `drawn` is a sample of `count` rows.
     pub fn new(drawn: &Rows, count: usize, share_a_point: bool, plan: &Plan) -> Router {
-        let (quantiles, mut ranks, mut sample) = (Quantiles::of(drawn), [0; 2 * MAX_AXES], Sample::new(drawn.axes()));
+        let (quantiles, mut ranks, mut sample) = (Quantiles::of(drawn, plan), [0; 2 * MAX_AXES], Sample::new(plan));
         drawn.iter().for_each(|row| sample.push(row, quantiles.rank(row, &mut ranks)));
         let rows_of = |region: &Region| region.sample.rows.len() * count / drawn.len();
         let most_parts = MOST_PARTS.min(plan.sure_fanout());
@@ -107,7 +134,7 @@ impl Router {
             let (mut route, manner) = fork(&set, first);
             let mut halves = [(first, manner), (first + 1, set.manner)].map(|(route, manner)| Region {
                 route,
-                sample: Sample::new(plan.lanes.axes),
+                sample: Sample::new(plan),
                 manner,
             });
             region

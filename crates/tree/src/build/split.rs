@@ -52,12 +52,14 @@ pub struct Split {
 /// Some rows of a set, with their ranks.
 pub struct Sample {
     pub rows: Rows,
+    /// For each row, the rank of each coordinate that is not a tail's.
     pub ranks: Vec<u32>,
+    ranks_a_row: usize,
 }
 
 impl Sample {
-    pub fn new(axes: usize) -> Sample {
-        Sample { rows: Rows::new(axes), ranks: Vec::new() }
+    pub fn new(plan: &Plan) -> Sample {
+        Sample { rows: Rows::new(plan.axes()), ranks: Vec::new(), ranks_a_row: 2 * plan.lanes.axes }
     }
 
     pub fn push(&mut self, row: Row, ranks: &[u32]) {
@@ -66,7 +68,7 @@ impl Sample {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (Row<'_>, &[u32])> + Clone {
-        self.rows.iter().zip(self.ranks.chunks_exact(2 * self.rows.axes()))
+        self.rows.iter().zip(self.ranks.chunks_exact(self.ranks_a_row))
     }
 
     fn count_zeros(&self, measure: Measure) -> usize {
@@ -168,7 +170,8 @@ impl Set<'_> {
 
     fn crowd(&self, grid: &Grid) -> Option<Split> {
         let lanes = self.plan.lanes;
-        if lanes.axes != 2 || lanes.flat != 0 || self.plan.segment_axis.is_some() || self.tiles() < FEWEST_CROWD_TILES {
+        let are_boxes = lanes.axes == 2 && lanes.flat == 0 && self.plan.segment_axis.is_none();
+        if !are_boxes || !self.plan.tails.is_empty() || self.tiles() < FEWEST_CROWD_TILES {
             return None;
         }
         let sampled = self.sample.rows.len();

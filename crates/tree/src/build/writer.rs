@@ -1,10 +1,10 @@
 //! Numbers the pages of a new run and writes them.
 
 use crate::format::directory::{Extent, block_in, total_length};
-use crate::format::node::{Child, Link, TagBounds};
+use crate::format::node::{self, Child, Link, TagBounds};
 use crate::format::page::{self, Kind, Stamp};
 use crate::format::tile::Packing;
-use crate::model::{Rows, Schema};
+use crate::model::{Row, Rows, Schema, Span, Tails};
 use crate::reader::Reader;
 use crate::store::Store;
 use crate::{Error, Result};
@@ -60,11 +60,13 @@ impl<'a, S: Store> Writer<'a, S> {
     }
 
     /// Writes rows that fit in a tile, and returns what its parent must know.
-    pub fn append_tile(&mut self, rows: &Rows, mut packing: Packing) -> Result<Child> {
+    pub fn append_tile(&mut self, rows: &Rows, mut packing: Packing, tails: Tails) -> Result<Child> {
+        let mut spans: Vec<Span> = (0..2 * rows.axes()).map(|coordinate| packing.span(coordinate)).collect();
+        node::bound_wide_codes(&mut spans, tails, rows.iter(), |row: Row, word| Span::at(row.0[word]));
         Ok(Child {
             link: Link::tile(self.append(Kind::Tile, |body| packing.encode(rows, body))?),
             rows: rows.len() as u32,
-            spans: (0..2 * rows.axes()).map(|coordinate| packing.span(coordinate)).collect(),
+            spans,
             tags: TagBounds::of_rows(rows),
             fence: None,
         })

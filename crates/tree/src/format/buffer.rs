@@ -4,6 +4,7 @@ use super::bytes::u64_at;
 use super::lanes::Lanes;
 use super::page::BODY_SIZE;
 use super::tile::Slots;
+use super::wide;
 use crate::model::{Address, Key, MAX_AXES, Query, Row, Rows, Span};
 
 /// Set beside the address of a row that has been removed.
@@ -100,6 +101,12 @@ impl<'a> Buffer<'a> {
                 let group = first..self.len().min(first + 64);
                 *bits &= group.rev().fold(0, |bits, slot| bits << 1 | u64::from(passes(slot)));
             }
+        }
+        if !query.tails.is_empty() {
+            wide::keep_within(query, &mut slots, |coordinate, _, span, slots| {
+                let lane = self.lanes.of(coordinate);
+                slots.retain(|slot| span.holds(self.word(slot, lane)));
+            });
         }
         slots.retain(|slot| self.last_word(slot) & DEAD == 0 && query.accepts_tags(self.tags(slot)));
         if query.shape.is_some() {

@@ -1,29 +1,33 @@
 //! The metapage: the index's runs, the blocks that each owns, and the jobs that are writing new ones.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::bytes::{u32_at, u64_at};
 use super::node::Link;
 use super::page::{self, BODY_SIZE, HEADER_SIZE, Kind, Stamp};
 use crate::error::ensure;
-use crate::model::{Axis, MAX_AXES, Query, Schema};
+use crate::model::{Axis, Query, Schema};
 use crate::store::{Checksum, Page, Slot};
 use crate::{Error, Result};
 
-pub const FORMAT_VERSION: u32 = 1;
+/// The format of new indexes. An index keeps the format that it was made in.
+pub const FORMAT_VERSION: u32 = 2;
+/// It has no tails, no payload and no encodings.
+const FIRST_FORMAT: u32 = 1;
 pub const META_BLOCK: u32 = 0;
 pub const META_STAMP: Stamp = Stamp { run: 0, number: 0, kind: Kind::Meta };
 
 const MAGIC: u32 = u32::from_le_bytes(*b"QHGT");
 /// The magic number, the format version and the revision. These three keep their places in every format.
 const PREFIX_SIZE: usize = 16;
-/// A run records its bounds on this many leading axes.
+/// A run records its bounds on this many leading axes, if they are not tails.
 pub const BOUNDED_AXES: usize = 3;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Directory {
+    pub format: u32,
     /// Goes up with every change, so that a reader can keep its decoded copy.
-    #[serde(skip)]
     pub revision: u64,
     pub schema: Schema,
     /// Oldest first.
@@ -158,50 +162,75 @@ fn bincode_config() -> impl bincode::config::Config {
     bincode::config::standard().with_limit::<{ 1 << 20 }>()
 }
 
+/// Returns false if the page is full.
+fn write(body: &mut Vec<u8>, fields: impl Serialize) -> bool {
+    bincode::serde::encode_into_std_write(fields, body, bincode_config()).is_ok() && body.len() <= BODY_SIZE
+}
+
+/// Decodes the fields at the start of `bytes`, and moves past them.
+fn read<T: DeserializeOwned>(bytes: &mut &[u8]) -> Result<T> {
+    let decoded = bincode::serde::decode_from_slice(bytes, bincode_config());
+    let (fields, length) = decoded.map_err(|_| Error::flaw("its list of runs cannot be read"))?;
+    *bytes = &bytes[length..];
+    Ok(fields)
+}
+
 impl Directory {
     pub fn new(schema: Schema) -> Directory {
-        Directory { revision: 0, schema, runs: Vec::new(), jobs: Vec::new(), next_run: 1, vacuums: 0 }
+        Directory {
+            format: FORMAT_VERSION,
+            revision: 0,
+            schema,
+            runs: Vec::new(),
+            jobs: Vec::new(),
+            next_run: 1,
+            vacuums: 0,
+        }
     }
 
     pub fn encode(&self) -> Result<Vec<u8>> {
         let mut body = Vec::with_capacity(2048);
-        body.extend([MAGIC, FORMAT_VERSION].into_iter().flat_map(u32::to_le_bytes));
+        body.extend([MAGIC, self.format].into_iter().flat_map(u32::to_le_bytes));
         body.extend(self.revision.to_le_bytes());
-        match bincode::serde::encode_into_std_write(self, &mut body, bincode_config()) {
-            Ok(_) if body.len() <= BODY_SIZE => Ok(body),
-            _ => Err(Error::Limit("runs and extents for the metapage")),
-        }
+        let Schema { axes, has_payload, encodings } = &self.schema;
+        let is_written = write(&mut body, (axes, &self.runs, &self.jobs, self.next_run, self.vacuums))
+            && (self.format == FIRST_FORMAT || write(&mut body, (has_payload, encodings)));
+        if is_written { Ok(body) } else { Err(Error::Limit("runs and extents for the metapage")) }
     }
 
     /// Whether `page` still holds this directory.
     #[inline]
     pub fn is_current(&self, page: &Page) -> bool {
-        u64_at(page, HEADER_SIZE) == u64::from(FORMAT_VERSION) << 32 | u64::from(MAGIC)
+        u64_at(page, HEADER_SIZE) == u64::from(self.format) << 32 | u64::from(MAGIC)
             && u64_at(page, HEADER_SIZE + 8) == self.revision
     }
 
     pub fn decode(page: &Page) -> Result<Directory> {
         ensure(u32_at(page, HEADER_SIZE) == MAGIC, "it is not a qheap_gist metapage")?;
-        match u32_at(page, HEADER_SIZE + 4) {
-            FORMAT_VERSION => {}
-            other => return Err(Error::UnknownFormat(other)),
+        let format = u32_at(page, HEADER_SIZE + 4);
+        if !(FIRST_FORMAT..=FORMAT_VERSION).contains(&format) {
+            return Err(Error::UnknownFormat(format));
         }
         let body = page::open(page, META_BLOCK, META_STAMP, Checksum::Unchecked)?;
-        let decoded = bincode::serde::decode_from_slice(body.get(PREFIX_SIZE..).unwrap_or_default(), bincode_config());
-        let (directory, _): (Directory, _) = decoded.map_err(|_| Error::flaw("its list of runs cannot be read"))?;
-        directory.check()?;
-        Ok(Directory { revision: u64_at(body, 8), ..directory })
+        let fields = &mut body.get(PREFIX_SIZE..).unwrap_or_default();
+        let (axes, runs, jobs, next_run, vacuums): (Vec<Axis>, _, _, _, _) = read(fields)?;
+        let (has_payload, encodings) = if format == FIRST_FORMAT { Default::default() } else { read(fields)? };
+        let schema = Schema { axes, has_payload, encodings };
+        let directory = Directory { format, revision: u64_at(body, 8), schema, runs, jobs, next_run, vacuums };
+        directory.check().map(|()| directory)
     }
 
     fn check(&self) -> Result<()> {
-        let axes = &self.schema.axes;
-        ensure((1..=MAX_AXES).contains(&axes.len()) && axes.last() != Some(&Axis::Segment), "its axes are invalid")?;
+        let has_tails = self.schema.searched_axes() < self.schema.axes.len();
+        ensure(self.schema.is_valid() && !(has_tails && self.format == FIRST_FORMAT), "its axes are invalid")?;
         ensure(self.next_run < u64::MAX / 2 && self.vacuums < u64::MAX / 2, "its counters are invalid")?;
         let mut previous = 0;
         for run in &self.runs {
             let Epochs { first, last } = run.epochs;
             ensure(previous < first && first <= last && last.max(run.id) < self.next_run, "its runs are out of order")?;
             ensure(!run.extents.is_empty(), "a run has no pages")?;
+            let bounded = if let Body::Tree { bounds, .. } = &run.body { bounds.len() } else { 0 };
+            ensure(bounded <= self.schema.searched_axes(), "a run has bounds on axes that it cannot have")?;
             previous = last;
         }
         let mut free_from = META_BLOCK + 1;

@@ -15,8 +15,18 @@ impl Lanes {
     }
 
     pub fn of_schema(schema: &Schema) -> Lanes {
-        let flat = schema.axes.iter().enumerate().map(|(at, axis)| u16::from(*axis == Axis::Value) << at).sum();
+        let is_value = |axis: Axis| match axis {
+            Axis::Tail(head) => schema.axes[usize::from(head)] == Axis::Value,
+            _ => axis == Axis::Value,
+        };
+        let flat = schema.axes.iter().enumerate().map(|(at, axis)| u16::from(is_value(*axis)) << at).sum();
         Lanes::new(schema.axes.len(), flat)
+    }
+
+    /// The lanes of the first few axes, which keep their numbers.
+    #[inline]
+    pub fn leading(self, axes: usize) -> Lanes {
+        Lanes::new(axes, self.flat)
     }
 
     pub fn all_flat(axes: usize) -> Lanes {
@@ -53,13 +63,13 @@ impl Lanes {
         (0..2 * self.axes).filter(move |coordinate| coordinate % 2 == 0 || !self.is_flat(coordinate / 2))
     }
 
-    /// Each lane that the query limits, with its coordinate and its limits.
+    /// Each lane that the query limits, with its coordinate and its limits. Tails are left to [`super::wide`].
     #[inline]
     pub fn limits(self, query: &Query) -> impl Iterator<Item = (usize, usize, Span)> {
         let spans = self.coordinates().enumerate().map(move |(lane, coordinate)| {
             let twin = coordinate + usize::from(self.is_flat(coordinate / 2));
             (lane, coordinate, query.spans[coordinate].intersection(query.spans[twin]))
         });
-        spans.filter(|(_, _, span)| *span != Span::ALL)
+        spans.filter(|(_, coordinate, span)| *span != Span::ALL && !query.tails.is_tail(coordinate / 2))
     }
 }

@@ -11,3 +11,4 @@ pub(crate) mod mask;
 pub(crate) mod node;
 pub(crate) mod page;
 pub(crate) mod tile;
+pub(crate) mod wide;

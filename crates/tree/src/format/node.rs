@@ -8,9 +8,10 @@ use super::lanes::Lanes;
 use super::list::Lists;
 use super::mask::Mask;
 use super::page::BODY_SIZE;
+use super::wide::{self, Limit};
 use crate::Result;
 use crate::error::ensure;
-use crate::model::{Query, Rows, Shape, Span, Tag};
+use crate::model::{Query, Rows, Shape, Span, Tag, Tails};
 
 /// A colour is one byte.
 pub const MAX_CHILDREN: usize = 256;
@@ -85,33 +86,95 @@ impl TagBounds {
 pub struct Child {
     pub link: Link,
     pub rows: u32,
-    /// By coordinate.
+    /// By coordinate. A tail has its word of the least wide code and of the greatest, which may be in either order.
     pub spans: Vec<Span>,
     pub tags: TagBounds,
     pub fence: Option<Fence>,
 }
 
-/// How many children fit in a node.
-pub fn fanout(lanes: Lanes, tagged: bool, fenced: bool) -> usize {
-    MAX_CHILDREN.min((BODY_SIZE - HEADER_SIZE) / child_size(lanes, tagged, fenced))
+/// Sets the spans of the tails, and of their heads, to the hull of some parts. `span` gives a part's at a coordinate.
+pub fn bound_wide_codes<P: Copy>(
+    spans: &mut [Span],
+    tails: Tails,
+    parts: impl Iterator<Item = P> + Clone,
+    span: impl Fn(P, usize) -> Span,
+) {
+    for end in tails.ends() {
+        let least = parts.clone().min_by(|a, b| end.compare(|word| span(*a, word).min, |word| span(*b, word).min));
+        let greatest = parts.clone().max_by(|a, b| end.compare(|word| span(*a, word).max, |word| span(*b, word).max));
+        if let Some((least, greatest)) = least.zip(greatest) {
+            end.words()
+                .for_each(|word| spans[word] = Span { min: span(least, word).min, max: span(greatest, word).max });
+        }
+    }
 }
 
-fn child_size(lanes: Lanes, tagged: bool, fenced: bool) -> usize {
-    16 * lanes.len() + ENTRY_SIZE + usize::from(tagged) * TAGS_SIZE + usize::from(fenced) * FENCE_SIZE
+/// What a node stores about each child.
+#[derive(Clone, Copy, Default)]
+pub struct Columns {
+    pub lanes: Lanes,
+    /// One bit for each lane of a tail in which all children have the same bounds. Those are stored once.
+    pub shared: u32,
+    pub tagged: bool,
+    pub fenced: bool,
 }
 
-pub fn encode(lanes: Lanes, children: &[Child], first_list: Option<u32>, guide: Option<Link>, body: &mut Vec<u8>) {
-    let tagged = children.iter().any(|child| child.tags.any != 0);
-    let fenced = children.iter().any(|child| child.fence.is_some());
+impl Columns {
+    /// The least that these children need. `searched` gives the lanes of the axes that are not tails.
+    pub fn of<'a>(searched: Lanes, children: impl Iterator<Item = &'a Child> + Clone) -> Columns {
+        let first = children.clone().next().map_or(&[][..], |child| &child.spans);
+        let mut lanes = Lanes { axes: first.len() / 2, ..searched };
+        for tail in searched.axes..lanes.axes {
+            lanes.flat |=
+                u16::from(children.clone().all(|child| child.spans[2 * tail] == child.spans[2 * tail + 1])) << tail;
+        }
+        let is_shared =
+            |at: usize| at >= 2 * searched.axes && children.clone().all(|child| child.spans[at] == first[at]);
+        Columns {
+            lanes,
+            shared: lanes.coordinates().enumerate().map(|(lane, at)| u32::from(is_shared(at)) << lane).sum(),
+            tagged: children.clone().any(|child| child.tags.any != 0),
+            fenced: children.clone().any(|child| child.fence.is_some()),
+        }
+    }
+
+    /// How many children fit in a node.
+    pub fn fanout(self) -> usize {
+        MAX_CHILDREN.min((BODY_SIZE - self.fixed_size()) / self.child_size())
+    }
+
+    #[inline]
+    fn own_lanes(self) -> usize {
+        self.lanes.len() - self.shared.count_ones() as usize
+    }
+
+    #[inline]
+    fn fixed_size(self) -> usize {
+        HEADER_SIZE + 16 * self.shared.count_ones() as usize
+    }
+
+    #[inline]
+    fn child_size(self) -> usize {
+        16 * self.own_lanes()
+            + ENTRY_SIZE
+            + usize::from(self.tagged) * TAGS_SIZE
+            + usize::from(self.fenced) * FENCE_SIZE
+    }
+}
+
+/// `searched` gives the lanes of the axes that are not tails.
+pub fn encode(searched: Lanes, children: &[Child], first_list: Option<u32>, guide: Option<Link>, body: &mut Vec<u8>) {
+    let Columns { lanes, shared, tagged, fenced } = Columns::of(searched, children.iter());
     let rows = children.iter().map(|child| child.rows).sum();
     body.clear();
     body.extend([children.len() as u16, lanes.flat].into_iter().flat_map(u16::to_le_bytes));
     body.extend([u8::from(tagged), u8::from(fenced), 0, 0]);
-    let fields = [rows, first_list.unwrap_or(NO_PAGE), guide.map_or(NO_PAGE, |link| link.0), 0];
+    let fields = [rows, first_list.unwrap_or(NO_PAGE), guide.map_or(NO_PAGE, |link| link.0), shared];
     body.extend(fields.into_iter().flat_map(u32::to_le_bytes));
-    for coordinate in lanes.coordinates() {
-        body.extend(children.iter().flat_map(|child| child.spans[coordinate].min.to_le_bytes()));
-        body.extend(children.iter().flat_map(|child| child.spans[coordinate].max.to_le_bytes()));
+    for (lane, coordinate) in lanes.coordinates().enumerate() {
+        let stored = if shared >> lane & 1 == 1 { &children[..1] } else { children };
+        body.extend(stored.iter().flat_map(|child| child.spans[coordinate].min.to_le_bytes()));
+        body.extend(stored.iter().flat_map(|child| child.spans[coordinate].max.to_le_bytes()));
     }
     body.extend(children.iter().flat_map(|child| [child.link.0, child.rows, child.rows]).flat_map(u32::to_le_bytes));
     if tagged {
@@ -127,6 +190,7 @@ pub struct Node<'a> {
     body: &'a [u8],
     children: usize,
     pub lanes: Lanes,
+    shared: u32,
     entries_at: usize,
     tags_at: Option<usize>,
     fences_at: Option<usize>,
@@ -137,12 +201,15 @@ impl<'a> Node<'a> {
     pub fn open(body: &'a [u8], axes: usize) -> Result<Node<'a>> {
         let (children, lanes) = (usize::from(u16_at(body, 0)), Lanes::new(axes, u16_at(body, 2)));
         let (tagged, fenced) = (u8_at(body, 4) != 0, u8_at(body, 5) != 0);
-        let sized_right = body.len() == HEADER_SIZE + children * child_size(lanes, tagged, fenced);
+        let shared = u32_at(body, 20);
+        let columns = Columns { lanes, shared, tagged, fenced };
+        let sized_right = u64::from(shared) >> lanes.len() == 0
+            && body.len() == columns.fixed_size() + children * columns.child_size();
         ensure((1..=MAX_CHILDREN).contains(&children) && sized_right, "its node header is invalid")?;
-        let entries_at = HEADER_SIZE + 16 * lanes.len() * children;
+        let entries_at = columns.fixed_size() + 16 * columns.own_lanes() * children;
         let tags_at = tagged.then_some(entries_at + ENTRY_SIZE * children);
         let fences_at = fenced.then(|| body.len() - FENCE_SIZE * children);
-        Ok(Node { body, children, lanes, entries_at, tags_at, fences_at })
+        Ok(Node { body, children, lanes, shared, entries_at, tags_at, fences_at })
     }
 
     pub fn len(&self) -> usize {
@@ -191,13 +258,25 @@ impl<'a> Node<'a> {
         body
     }
 
-    /// A lane's least values, and its greatest.
+    /// A lane's least values, and its greatest. A shared lane has one of each.
     #[inline]
     fn columns(&self, lane: usize) -> (&'a [u8], &'a [u8]) {
-        self.body[HEADER_SIZE + 16 * self.children * lane..][..16 * self.children].split_at(8 * self.children)
+        if self.shared == 0 {
+            return self.body[HEADER_SIZE + 16 * self.children * lane..][..16 * self.children]
+                .split_at(8 * self.children);
+        }
+        let shared_before = (self.shared & !(u32::MAX << lane)).count_ones() as usize;
+        let start = HEADER_SIZE + 16 * (shared_before + self.children * (lane - shared_before));
+        let values = if self.is_shared(lane) { 1 } else { self.children };
+        self.body[start..][..16 * values].split_at(8 * values)
     }
 
-    /// For each child, its least and greatest value in a lane.
+    #[inline]
+    fn is_shared(&self, lane: usize) -> bool {
+        self.shared >> lane & 1 == 1
+    }
+
+    /// For each child, its least and greatest value in a lane that is not a tail's.
     #[inline]
     pub fn lane_spans(&self, lane: usize) -> impl Fn(usize) -> Span + Copy {
         let (least, greatest) = self.columns(lane);
@@ -206,7 +285,8 @@ impl<'a> Node<'a> {
 
     #[inline]
     pub fn span(&self, child: usize, coordinate: usize) -> Span {
-        self.lane_spans(self.lanes.of(coordinate))(child)
+        let lane = self.lanes.of(coordinate);
+        self.lane_spans(lane)(if self.is_shared(lane) { 0 } else { child })
     }
 
     /// For each child, from its least end on an axis to its greatest.
@@ -247,7 +327,23 @@ impl<'a> Node<'a> {
                 keep_words_within(greatest, span.min, u64::MAX, &mut children.0);
             }
         }
+        if !query.tails.is_empty() {
+            self.keep_reaching_wide(&mut children, query);
+        }
         children
+    }
+
+    fn keep_reaching_wide(&self, children: &mut Children, query: &Query) {
+        wide::keep_within(query, children, |coordinate, limit, span, children| {
+            let lane = self.lanes.of(coordinate);
+            let (least, greatest) = self.columns(lane);
+            let column = if limit == Limit::Min { greatest } else { least };
+            if !self.is_shared(lane) {
+                keep_words_within(column, span.min, span.max, &mut children.0);
+            } else if !span.holds(u64_at(column, 0)) {
+                *children = Children::EMPTY;
+            }
+        });
     }
 
     /// Those of `children` whose bounds allow a live row that passes the query.

@@ -9,6 +9,7 @@ use super::frame::{FRAME_SIZE, Frame};
 use super::lanes::Lanes;
 use super::mask::Mask;
 use super::page::BODY_SIZE;
+use super::wide;
 use crate::Result;
 use crate::error::ensure;
 use crate::model::{Address, Query, Row, Rows, Shape, Span};
@@ -242,6 +243,11 @@ impl<'a> Tile<'a> {
             let (least, most) = lane.frame.sketches_of(span);
             keep_bytes_within(lane.sketches, least, most, &mut slots.0);
         }
+        if !query.tails.is_empty() && !slots.is_empty() {
+            wide::keep_within(query, &mut slots, |coordinate, _, span, slots| {
+                self.coordinate(coordinate).keep(span, slots)
+            });
+        }
         if slots.is_empty() {
             return slots;
         }
@@ -296,6 +302,28 @@ pub struct Lane<'a> {
 }
 
 impl Lane<'_> {
+    /// Keeps the slots whose value lies in `span`. It opens only the records whose sketch is at an edge of it.
+    fn keep(&self, span: Span, slots: &mut Slots) {
+        /// Opening this many records costs about as much as two passes over the sketches.
+        const FEW: usize = 8;
+        if span.intersection(self.span()).is_empty() {
+            *slots = Slots::EMPTY;
+        } else if !span.covers(self.span()) {
+            let mut sure = Slots::EMPTY;
+            if slots.len() > FEW {
+                let (least, most) = self.frame.sketches_of(span);
+                keep_bytes_within(self.sketches, least, most, &mut slots.0);
+                if most.saturating_sub(least) >= 2 {
+                    sure = *slots;
+                    keep_bytes_within(self.sketches, least + 1, most - 1, &mut sure.0);
+                }
+            }
+            let mut failing = slots.without(&sure);
+            failing.retain(|slot| !span.holds(self.get(slot)));
+            *slots = slots.without(&failing);
+        }
+    }
+
     #[inline]
     pub fn span(&self) -> Span {
         self.frame.span()

@@ -5,6 +5,7 @@ use crate::format::directory::{Body, Run, Tree};
 use crate::format::node::Link;
 use crate::format::page::Kind;
 use crate::model::{Query, Span};
+use crate::pairs::marks_schema;
 use crate::reader::{Allowance, Reader};
 use crate::store::Store;
 use crate::{Index, Result};
@@ -54,18 +55,19 @@ pub fn of_run<S: Store>(reader: &Reader<S>, run: &Run, visit: &mut dyn FnMut(u32
     let Body::Tree { tree, contacts, .. } = run.body else { return visit(0, Role::Buffer) };
     of_tree(reader, tree, visit)?;
     let marks = contacts.and_then(|contacts| contacts.marks);
+    let reader = &Reader { schema: &marks_schema(reader.schema), ..*reader };
     marks.map_or(Ok(()), |marks| of_tree(reader, marks, &mut |page, _| visit(page, Role::Contact)))
 }
 
 fn of_tree<S: Store>(reader: &Reader<S>, tree: Tree, visit: &mut dyn FnMut(u32, Role) -> Result<()>) -> Result<()> {
-    let mut lanes = 0;
+    let (mut lanes, searched) = (0, reader.schema.searched_axes());
     reader.fold(tree.root, &mut |link, _| {
         if link.is_tile() {
             return visit(link.page(), Role::Tile);
         }
         let (lists, guide);
         (lanes, lists, guide) =
-            reader.node(link.page(), |node| (node.lanes.len() as u32, node.lists(), node.guide()))?;
+            reader.node(link.page(), |node| (node.lanes.leading(searched).len() as u32, node.lists(), node.guide()))?;
         if let Some(lists) = lists {
             let last = lists.first.saturating_add(lists.pages_per_list().saturating_mul(lanes));
             (lists.first..last).try_for_each(|page| reader.block(page).and_then(|_| visit(page, Role::List)))?;

@@ -46,7 +46,7 @@ impl<T: Temp> Keys<T> {
 /// The row counts must have been verified.
 pub fn verify<S: Store>(reader: &Reader<S>, tree: Tree, memory: usize) -> Result<()> {
     let Some(catalogs) = tree.catalogs else { return Ok(()) };
-    let lanes = reader.node(tree.root.page(), |root| root.lanes)?;
+    let lanes = reader.node(tree.root.page(), |root| root.lanes.leading(reader.schema.searched_axes()))?;
     for (lane, coordinate) in lanes.coordinates().enumerate() {
         let keys = reader.fold(tree.root, &mut |link, below| {
             if !link.is_tile() {

@@ -8,9 +8,9 @@ use rustc_hash::FxBuildHasher;
 use super::census::{self, Role};
 use super::sublists;
 use crate::format::directory::{Body, Directory, META_BLOCK, Run, Tree};
-use crate::format::node::{Link, Node, TagBounds};
+use crate::format::node::{self, Link, Node, TagBounds};
 use crate::format::tile::{MAX_ROWS, Slots};
-use crate::model::{Row, Rows, Span};
+use crate::model::{Row, Rows, Schema, Span};
 use crate::pairs::marks_schema;
 use crate::reader::Reader;
 use crate::store::Store;
@@ -108,7 +108,7 @@ fn verify_bounds<S: Store>(
         } else if let Some(flaw) = flaw {
             return Err(reader.damaged(link.page(), flaw));
         }
-        let summary = sum(reader.axes(), below);
+        let summary = sum(reader.schema, below);
         if let Some(guide) = guide
             && !(may_guide && verify_bounds(reader, guide, &|_| true, false)?.as_guide == summary.to_guide)
         {
@@ -152,7 +152,7 @@ fn node_flaw(node: &Node, below: &[Summary]) -> Option<&'static str> {
 
 fn verify_tile<S: Store>(reader: &Reader<S>, page: u32, is_valid: &dyn Fn(Row) -> bool) -> Result<Summary> {
     let mut rows = Rows::new(reader.axes());
-    let (live, spans) = reader.tile(page, |tile| {
+    let (live, mut spans) = reader.tile(page, |tile| {
         tile.unpack(&Slots::first(tile.len()), &mut rows);
         (tile.live().len() as u64, (0..2 * reader.axes()).map(|at| tile.coordinate(at).span()).collect::<Vec<Span>>())
     })?;
@@ -160,6 +160,7 @@ fn verify_tile<S: Store>(reader: &Reader<S>, page: u32, is_valid: &dyn Fn(Row) -
     if !(0..spans.len()).map(span_of).eq(spans.iter().copied()) || !rows.iter().all(is_valid) {
         return Err(reader.damaged(page, "a row is out of its bounds"));
     }
+    node::bound_wide_codes(&mut spans, reader.schema.tails(), rows.iter(), |row: Row, word| Span::at(row.0[word]));
     let ends = |axis| rows.iter().map(move |row| row.segment(axis)).flat_map(|segment| [segment.from, segment.to]);
     let is_finite = |axis: &usize| ends(*axis).all(|point| point.x.is_finite() && point.y.is_finite());
     let guide_sum = |tile_of: &dyn Fn(Row) -> u64| {
@@ -177,12 +178,15 @@ fn verify_tile<S: Store>(reader: &Reader<S>, page: u32, is_valid: &dyn Fn(Row) -
     })
 }
 
-fn sum(axes: usize, parts: Vec<Summary>) -> Summary {
+fn sum(schema: &Schema, parts: Vec<Summary>) -> Summary {
+    let hull = |at: usize| parts.iter().map(|part| part.spans[at]).fold(Span::NONE, Span::hull);
+    let mut spans: Vec<Span> = (0..2 * schema.axes.len()).map(hull).collect();
+    node::bound_wide_codes(&mut spans, schema.tails(), parts.iter(), |part, word| part.spans[word]);
     let hulls: Option<Vec<&Hull>> = parts.iter().map(|part| part.hull.as_ref()).collect();
     Summary {
         rows: parts.iter().map(|part| part.rows).sum(),
         live: parts.iter().map(|part| part.live).sum(),
-        spans: (0..2 * axes).map(|at| parts.iter().map(|part| part.spans[at]).fold(Span::NONE, Span::hull)).collect(),
+        spans,
         tags: parts.iter().map(|part| part.tags).fold(TagBounds::NO_ROWS, TagBounds::with),
         hull: hulls.map(|hulls| Hull::of(hulls.iter().flat_map(|hull| hull.points().iter().copied()))),
         to_guide: parts.iter().map(|part| part.to_guide).fold(0, u64::wrapping_add),

@@ -5,10 +5,13 @@ mod key;
 mod query;
 mod rows;
 mod schema;
+mod tails;
 mod target;
 
 pub use key::{Address, Key, MAX_AXES, Tag};
 pub use query::{Query, Shape, Span};
 pub use rows::{Row, Rows};
 pub use schema::{Axis, Schema};
+pub use tails::Tails;
+pub(crate) use tails::WideEnd;
 pub use target::{Distance, Target};

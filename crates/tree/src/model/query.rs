@@ -1,9 +1,12 @@
 //! A query: bounds on each coordinate, conditions on the tags, and at most one exact test of a segment.
 
+use std::ops::Range;
+
 use qheap_geometry::{Rect, Segment};
 
 use super::key::{MAX_AXES, Tag};
 use super::rows::Row;
+use super::tails::{Tails, WideEnd};
 
 /// The codes from `min` to `max`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,8 +70,11 @@ pub enum Shape {
 /// A conjunction. A scan takes several and returns each row that passes any of them, once.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Query {
-    /// By coordinate, numbered as in [`super::Key`].
+    /// By coordinate, numbered as in [`super::Key`]. A tail's entry is no bound by itself: it holds that word of the
+    /// least and of the greatest wide code. So an axis with tails must be narrowed through the methods.
     pub spans: [Span; 2 * MAX_AXES],
+    /// The tails that [`Self::limit_wide`] has named.
+    pub tails: Tails,
     pub tags_set: u64,
     pub tags_clear: u64,
     /// A segment column's x axis, and what its segment must meet.
@@ -76,16 +82,50 @@ pub struct Query {
 }
 
 impl Query {
-    pub const ALL: Query = Query { spans: [Span::ALL; 2 * MAX_AXES], tags_set: 0, tags_clear: 0, shape: None };
+    pub const ALL: Query =
+        Query { spans: [Span::ALL; 2 * MAX_AXES], tails: Tails::NONE, tags_set: 0, tags_clear: 0, shape: None };
 
     #[inline]
     pub fn limit_low(&mut self, axis: usize, span: Span) {
-        self.spans[2 * axis] = self.spans[2 * axis].intersection(span);
+        self.limit_head(2 * axis, span);
     }
 
     #[inline]
     pub fn limit_high(&mut self, axis: usize, span: Span) {
-        self.spans[2 * axis + 1] = self.spans[2 * axis + 1].intersection(span);
+        self.limit_head(2 * axis + 1, span);
+    }
+
+    #[inline]
+    fn limit_head(&mut self, coordinate: usize, span: Span) {
+        if self.tails.is_head(coordinate / 2) {
+            self.limit_end(self.tails.end(coordinate), |word| if word == coordinate { span } else { Span::ALL });
+        } else {
+            self.spans[coordinate] = self.spans[coordinate].intersection(span);
+        }
+    }
+
+    /// Keeps the rows in which one end of an axis, with its words on the axes `tails`, lies in `min..=max`. Each limit
+    /// has a word for `coordinate`, then one for each tail.
+    pub fn limit_wide(&mut self, coordinate: usize, tails: Range<usize>, min: &[u64], max: &[u64]) {
+        assert!(min.len() == 1 + tails.len() && max.len() == min.len(), "a limit needs a word for each axis");
+        tails.clone().for_each(|tail| self.tails.add(coordinate / 2, tail));
+        self.limit_end(self.tails.end(coordinate), |word| match word / 2 {
+            _ if word == coordinate => Span { min: min[0], max: max[0] },
+            tail if tails.contains(&tail) => {
+                Span { min: min[1 + tail - tails.start], max: max[1 + tail - tails.start] }
+            }
+            _ => Span::ALL,
+        });
+    }
+
+    /// Intersects an end's limits with those whose words `limits` gives. The end's tails must be in `self.tails`.
+    pub(crate) fn limit_end(&mut self, end: WideEnd, limits: impl Fn(usize) -> Span) {
+        if end.compare(|word| limits(word).min, |word| self.spans[word].min).is_gt() {
+            end.words().for_each(|word| self.spans[word].min = limits(word).min);
+        }
+        if end.compare(|word| limits(word).max, |word| self.spans[word].max).is_lt() {
+            end.words().for_each(|word| self.spans[word].max = limits(word).max);
+        }
     }
 
     /// Keeps the intervals that start by `span.max` and end no sooner than `span.min`. On an axis without length,
@@ -125,7 +165,11 @@ impl Query {
 
     /// True if no key on this many axes can pass.
     pub fn is_contradiction(&self, axes: usize) -> bool {
-        self.tags_set & self.tags_clear != 0 || self.spans[..2 * axes].iter().any(|span| span.is_empty())
+        let is_empty = |(at, span): (usize, &Span)| span.is_empty() && !self.tails.is_tail(at / 2);
+        let is_inverted = |end: WideEnd| end.compare(|word| self.spans[word].min, |word| self.spans[word].max).is_gt();
+        self.tags_set & self.tags_clear != 0
+            || self.spans[..2 * axes].iter().enumerate().any(is_empty)
+            || (!self.tails.is_empty() && self.tails.ends().any(is_inverted))
     }
 
     #[inline]
@@ -136,7 +180,17 @@ impl Query {
     /// The definition that every scan must agree with.
     #[inline]
     pub fn accepts(&self, row: Row) -> bool {
-        self.spans.iter().zip(row.coordinates()).all(|(span, code)| span.holds(*code))
+        let codes = row.coordinates();
+        let holds = |end: WideEnd| {
+            end.compare(|word| self.spans[word].min, |word| codes[word]).is_le()
+                && end.compare(|word| codes[word], |word| self.spans[word].max).is_le()
+        };
+        self.spans
+            .iter()
+            .zip(codes)
+            .enumerate()
+            .all(|(at, (span, code))| span.holds(*code) || self.tails.is_tail(at / 2))
+            && self.tails.ends().all(holds)
             && self.accepts_tags(row.tags())
             && self.shape.is_none_or(|(axis, shape)| shape.meets(row.segment(axis)))
     }

@@ -1,8 +1,12 @@
 //! What an index's axes hold.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::float;
+use super::key::MAX_AXES;
+use super::tails::Tails;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Axis {
@@ -14,6 +18,9 @@ pub enum Axis {
     Tolerant,
     /// The x extent of a segment. The next axis, an `Interval`, is its y extent.
     Segment,
+    /// One more word of both ends of the `Value` or `Interval` axis with this number, its head. Tails come after all
+    /// other axes, grouped by head, most significant first. They have no tags, and are zero where there is no value.
+    Tail(u8),
 }
 
 impl Axis {
@@ -30,15 +37,59 @@ impl Axis {
     }
 }
 
-/// Between one and [`super::MAX_AXES`] axes.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// What an index's rows hold.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Schema {
+    /// Between one and [`MAX_AXES`], tails included.
     pub axes: Vec<Axis>,
+    /// Each row also carries bytes that are never searched.
+    pub has_payload: bool,
+    /// The host's own record of how it makes keys. An index of format 1 has none.
+    pub encodings: Vec<u8>,
 }
 
 impl Schema {
+    /// A schema with no payload and no encodings.
+    pub fn of(axes: impl Into<Vec<Axis>>) -> Schema {
+        Schema { axes: axes.into(), ..Schema::default() }
+    }
+
     /// The x axis of the first segment column: the one that the layout follows.
     pub fn segment_axis(&self) -> Option<usize> {
         self.axes.iter().position(|axis| *axis == Axis::Segment)
+    }
+
+    /// How many axes are not tails. They come first.
+    #[inline]
+    pub fn searched_axes(&self) -> usize {
+        self.axes.iter().take_while(|axis| !matches!(axis, Axis::Tail(_))).count()
+    }
+
+    /// The axes that are tails of `head`, which may be none.
+    pub fn tails_of(&self, head: usize) -> Range<usize> {
+        let is_own = |axis: &Axis| *axis == Axis::Tail(head as u8);
+        let first = self.axes.iter().position(is_own).unwrap_or(self.axes.len());
+        first..first + self.axes[first..].iter().take_while(|axis| is_own(axis)).count()
+    }
+
+    #[inline]
+    pub(crate) fn tails(&self) -> Tails {
+        let mut tails = Tails::NONE;
+        for (tail, axis) in self.axes.iter().enumerate() {
+            if let Axis::Tail(head) = axis {
+                tails.add(usize::from(*head), tail);
+            }
+        }
+        tails
+    }
+
+    /// Whether the axes keep the rules of [`Axis`].
+    pub(crate) fn is_valid(&self) -> bool {
+        let searched = &self.axes[..self.searched_axes()];
+        let heads = (0..searched.len()).filter(|head| matches!(searched[*head], Axis::Value | Axis::Interval));
+        let tails: usize = heads.map(|head| self.tails_of(head).len()).sum();
+        (1..=MAX_AXES).contains(&self.axes.len())
+            && searched.len() + tails == self.axes.len()
+            && searched.last() != Some(&Axis::Segment)
     }
 }

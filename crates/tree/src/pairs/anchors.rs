@@ -68,7 +68,7 @@ impl Anchors {
         let schema = &self.directory.schema;
         let mut corner = self.window;
         let mut spanning = Vec::new();
-        for axis in 0..schema.axes.len() {
+        for axis in 0..schema.searched_axes() {
             let Span { min, max } = window_span(schema, &self.window, axis);
             limit_to_reaching(&mut corner, schema, axis, Span::at(min));
             limit_to_reaching(spanning.push_mut(self.window), schema, axis, Span { min: max, max: min });
@@ -127,7 +127,8 @@ impl Anchors {
         let marks_schema = meeting::marks_schema(schema);
         let reader = Reader::new(store, &marks_schema, run);
         let mut query = Query::ALL;
-        (0..schema.axes.len()).for_each(|axis| query.limit_to_overlap(axis, window_span(schema, &self.window, axis)));
+        (0..schema.searched_axes())
+            .for_each(|axis| query.limit_to_overlap(axis, window_span(schema, &self.window, axis)));
         if !started {
             self.walk.start(&reader, tree);
         }
@@ -138,6 +139,7 @@ impl Anchors {
                 .next(&reader, &query, |tile, slots| slots.for_each(|slot| places.push(tile.address(slot))))?;
         }
         places.sort_unstable();
+        let reader = Reader::new(store, schema, run);
         for of_tile in places.chunk_by(|a, b| a >> 16 == b >> 16) {
             let mut marked = Slots::EMPTY;
             of_tile.iter().for_each(|place| marked.insert((place & 0xffff) as usize % MAX_ROWS));

@@ -27,7 +27,9 @@ pub fn find_contacts<S: Store>(
 ) -> Result<Contacts> {
     let directory = index.directory()?;
     let (schema, store) = (&directory.schema, index.store);
-    let axes = schema.axes.len();
+    let axes = schema.searched_axes();
+    // Stretches take rows to meet where their first words do, which says too little about wide codes.
+    let may_stretch = axes <= 2 && schema.segment_axis().is_none() && schema.tails().is_empty();
     let reader = writer.reader(schema);
     let mut marker = Marker {
         store,
@@ -36,7 +38,7 @@ pub fn find_contacts<S: Store>(
         meetings: Rows::new(axes),
         marks: Collector::new(&meeting::marks_schema(schema), memory / 2),
         busy: Vec::new(),
-        most_busy: if axes <= 2 && schema.segment_axis().is_none() { memory / 2 / stretches::BYTES_A_ROW } else { 0 },
+        most_busy: if may_stretch { memory / 2 / stretches::BYTES_A_ROW } else { 0 },
     };
     reader.for_each_tile(tree.root, |tile, rows| {
         for (slot, row) in rows.iter().enumerate().filter(|(_, row)| row.tags() & LONELY == 0) {
@@ -75,7 +77,7 @@ impl<S: Store> Marker<'_, S> {
     fn mark(&mut self, row: Row, place: Address) -> Result<()> {
         let (schema, store) = (self.schema, self.store);
         let own = |axis| reach(schema, row, axis);
-        let axes = 0..schema.axes.len();
+        let axes = 0..schema.searched_axes();
         let query = meeting::partners_of(schema, row, &Query::ALL);
         let is_listed = !axes.clone().any(|axis| own(axis).is_empty()) && self.partners.gather_older(&query)?;
         let of_older_runs = self.partners.found.len();

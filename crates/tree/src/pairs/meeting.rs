@@ -7,9 +7,9 @@ use crate::model::{Axis, Query, Row, Schema, Shape, Span, Tag, float};
 /// A row with one of these tags meets nothing.
 pub const LONELY: u64 = Tag::Null.on_any_axis() | Tag::Empty.on_any_axis();
 
-/// Marks are plain boxes whose high ends already include any tolerance.
+/// Marks are plain boxes whose high ends already include any tolerance. They have no tails.
 pub fn marks_schema(schema: &Schema) -> Schema {
-    Schema { axes: vec![Axis::Interval; schema.axes.len()] }
+    Schema::of(vec![Axis::Interval; schema.searched_axes()])
 }
 
 /// A row's interval on an axis, as far as it reaches.
@@ -24,12 +24,31 @@ pub fn limit_to_reaching(query: &mut Query, schema: &Schema, axis: usize, span: 
     query.limit_to_overlap(axis, Span { min: schema.axes[axis].least_reaching(span.min), max: span.max });
 }
 
+/// Keeps the rows that reach into a stretch of each axis with tails: from the least of some low ends to the greatest of
+/// some high ends. `bounds` gives their words by coordinate.
+pub fn limit_to_reaching_wide(query: &mut Query, schema: &Schema, bounds: impl Fn(usize) -> Span) {
+    query.tails = schema.tails();
+    for end in query.tails.ends() {
+        query.limit_end(end, |word| {
+            if word.is_multiple_of(2) {
+                Span::at_most(bounds(word + 1).max)
+            } else {
+                Span::at_least(bounds(word - 1).min)
+            }
+        });
+    }
+}
+
 /// The rows of `within` whose boxes meet this row's, and whose first segment meets its own.
 #[inline]
 pub fn partners_of(schema: &Schema, row: Row, within: &Query) -> Query {
     let mut query = Query { shape: None, tags_clear: within.tags_clear | LONELY, ..*within };
-    for axis in 0..schema.axes.len() {
+    let searched = schema.searched_axes();
+    for axis in 0..searched {
         limit_to_reaching(&mut query, schema, axis, reach(schema, row, axis));
+    }
+    if searched < schema.axes.len() {
+        limit_to_reaching_wide(&mut query, schema, |word| Span::at(row.0[word]));
     }
     if let Some(axis) = schema.segment_axis() {
         let segment = row.segment(axis);

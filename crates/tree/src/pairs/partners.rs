@@ -78,7 +78,7 @@ impl<'a, S: Store> Partners<'a, S> {
     /// Whether another row of the new run holds this part of `row`.
     pub fn is_held(&mut self, row: Row, part: impl Fn(usize) -> Span) -> Result<bool> {
         let mut query = Query { tags_clear: LONELY, ..Query::ALL };
-        for axis in 0..self.reader.axes() {
+        for axis in 0..self.reader.schema.searched_axes() {
             limit_to_reaching(&mut query, self.reader.schema, axis, Span { min: part(axis).max, max: part(axis).min });
         }
         let mut is_held = false;

@@ -95,7 +95,8 @@ impl<S: Store> Job<'_, S> {
         let Some((tree, root)) = rows.write(&mut writer)? else { return self.publish(None) };
         let find_contacts = || pairs::find_contacts(self.index, &mut writer, tree, self.epochs, settings.memory);
         let contacts = settings.pairs.then(find_contacts).transpose()?;
-        let extents = root.spans.chunks(2).take(BOUNDED_AXES).map(|ends| ends[0].hull(ends[1]));
+        let bounded = BOUNDED_AXES.min(self.directory.schema.searched_axes());
+        let extents = root.spans.chunks(2).take(bounded).map(|ends| ends[0].hull(ends[1]));
         let body = Body::Tree { tree, bounds: extents.map(|span| [span.min, span.max]).collect(), contacts };
         let run =
             Run { id: self.run_id, epochs: self.epochs, rows: root.rows, dead: 0, extents: writer.finish(), body };

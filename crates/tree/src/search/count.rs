@@ -83,7 +83,9 @@ impl Counter<'_> {
             let unknown = Verdict { cuts: u32::MAX, live: 1, spans_decide: false, lists_are_exact: false };
             verdicts = vec![unknown; self.descent.levels[level].steps.len()];
         }
-        let cut_once = |step: &Step, axis: usize| step.cuts != 0 && step.cuts & !(3 << (2 * axis)) == 0;
+        let cut_once = |step: &Step, axis: usize| {
+            step.cuts != 0 && step.cuts & !(3 << (2 * axis)) == 0 && !query.tails.is_head(axis)
+        };
         self.descent
             .buy_ahead(reader, query, level, |step, axis| cut_once(step, axis) || Descent::is_pierced(step, axis))?;
 
@@ -115,7 +117,8 @@ impl Counter<'_> {
             return verdict.spans_decide.then_some(verdict.live);
         }
         let axis = verdict.cuts.trailing_zeros() as usize / 2;
-        let [started, ended] = self.descent.ranks(at, axis)?;
+        // The lists know only the first word of a wide code.
+        let [started, ended] = self.descent.ranks(at, axis).filter(|_| !self.query.tails.is_head(axis))?;
         let (low, high) = (self.query.spans[2 * axis], self.query.spans[2 * axis + 1]);
         let asks_overlap = overlap_span(self.query, axis) == low.intersection(high)
             && (self.descent.lanes.is_flat(axis) || (low.min, high.max) == (0, u64::MAX));

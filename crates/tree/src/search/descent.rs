@@ -19,7 +19,8 @@ pub struct Step {
     /// Visited, or ruled out by the sublists.
     pub spent: bool,
     pub ruled_out: bool,
-    /// Two bits an axis: the query cuts through the child's low ends, and through its high ends.
+    /// Two bits an axis: the query cuts through the child's low ends, and through its high ends. A cut that
+    /// only the tails show is noted on the first of them.
     pub cuts: u32,
     pub rows: u32,
 }
@@ -44,6 +45,7 @@ pub struct Descent {
     pub levels: Vec<Level>,
     pub open: usize,
     pub catalogs: Option<u32>,
+    /// Of the axes that have lists.
     pub lanes: Lanes,
     /// Pages read in vain that have not yet been answered by buying ranks.
     pub rent: u32,
@@ -118,7 +120,7 @@ impl Descent {
             let guide = node.guide().filter(|_| !children.is_empty() && faces_right(node, query));
             (node.lanes, guide.map(|root| Guide { root, crowd_rows: node.rows() }))
         })?;
-        self.lanes = lanes;
+        self.lanes = lanes.leading(reader.schema.searched_axes());
         self.rent += u32::from(self.levels[self.open - 1].steps.is_empty());
         Ok(guide)
     }
@@ -170,6 +172,21 @@ fn find_cuts(node: &Node, query: &Query, steps: &mut [Step]) {
             let bounds = spans(usize::from(step.colour));
             step.cuts |=
                 (u32::from(bounds.max > span.max) | u32::from(bounds.min < span.min) << below_at) << coordinate;
+        }
+    }
+    if !query.tails.is_empty() {
+        find_wide_cuts(node, query, steps);
+    }
+}
+
+fn find_wide_cuts(node: &Node, query: &Query, steps: &mut [Step]) {
+    for end in query.tails.ends() {
+        let (head, first_tail) = (end.head(), end.tail_words().next().unwrap_or_default() / 2);
+        for step in &mut *steps {
+            let (own, asked) = (|word| node.span(usize::from(step.colour), word), |word: usize| query.spans[word]);
+            let above = own(head).max == asked(head).max && end.compare(|at| own(at).max, |at| asked(at).max).is_gt();
+            let below = own(head).min == asked(head).min && end.compare(|at| own(at).min, |at| asked(at).min).is_lt();
+            step.cuts |= (u32::from(above) | u32::from(below) << 1) << (2 * first_tail);
         }
     }
 }

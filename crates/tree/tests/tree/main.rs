@@ -9,3 +9,4 @@ mod model;
 mod pairs;
 mod support;
 mod threads;
+mod wide;

@@ -1,6 +1,6 @@
 //! Scans, ordered scans and counts against brute force, through random changes.
 
-use qheap_tree::model::Axis::{self, Interval, Segment, Tolerant, Value};
+use qheap_tree::model::Axis::{self, Interval, Segment, Tail, Tolerant, Value};
 use qheap_tree::model::{Key, Query, Span, Target};
 use qheap_tree::{Collector, Inserter, Presence, Settings};
 
@@ -53,6 +53,14 @@ fn keys_with_ranges() {
 }
 
 #[test]
+fn wide_codes() {
+    live_through_changes(&[Value, Tail(0)], 5000);
+    live_through_changes(WIDE_INTERVALS, 5000);
+    live_through_changes(WIDE_VERSIONS, 9000);
+    live_through_changes(&[Interval, Segment, Interval, Value, Tail(3), Tail(0), Tail(0)], 3000);
+}
+
+#[test]
 fn segments_among_other_columns() {
     live_through_changes(&[Value, Segment, Interval, Segment, Interval], 3000);
 }
@@ -88,6 +96,17 @@ fn lists_under_lists() {
         let table = check_deep_tree(Generator::new(axes, spread, 1).without_tags(), ROOMY, 250_000);
         let stats = table.backend.index().stats().unwrap();
         assert!(stats.node_pages > 1 && stats.list_pages > 0 && stats.catalog_pages > 0, "{stats:?}");
+    }
+}
+
+#[test]
+fn lists_beside_wide_codes() {
+    let axes = [Interval, Value, Tail(0), Tail(1)];
+    for (spread, memory) in [(Spread::Grid(300, 1), 1 << 30), (Spread::Tiny, 1 << 30), (Spread::Ascending, 4 << 20)] {
+        let table =
+            check_deep_tree(Generator::new(&axes, spread, 1).without_tags(), Settings { memory, ..ROOMY }, 90_000);
+        let stats = table.backend.index().stats().unwrap();
+        assert!(stats.node_pages > 1 && stats.list_pages > 0, "{stats:?}");
     }
 }
 

@@ -1,7 +1,7 @@
 //! Joins against brute force.
 
 use fastrand::Rng;
-use qheap_tree::model::Axis::{self, Interval, Segment, Tolerant, Value};
+use qheap_tree::model::Axis::{self, Interval, Segment, Tail, Tolerant, Value};
 use qheap_tree::model::{Key, Query, Shape, Span, Tag, float};
 use qheap_tree::{Pairs, Settings};
 
@@ -33,6 +33,15 @@ fn grid_window(axes: &[Axis], side: u32, rng: &mut Rng) -> Query {
         });
         match axes[axis] {
             _ if rng.usize(..axes.len() + 4) > 4 => {}
+            Tail(_) => {}
+            _ if axes.contains(&Tail(axis as u8)) => {
+                let mut ends = xs.map(|head| vec![float::encode(head.floor())]);
+                for _ in schema(axes).tails_of(axis) {
+                    ends.iter_mut().for_each(|end| end.push(float::encode(rng.u32(..side).into())));
+                }
+                ends.sort();
+                limit_to_wide_overlap(&mut query, &schema(axes), axis, &ends[0], &ends[1]);
+            }
             Segment => drop(query.limit_to_shape(axis, Shape::Window(rect([xs[0], ys[0]], [xs[1], ys[1]])))),
             Tolerant => query.limit_to_overlap(axis, tolerant(span(xs[0], xs[1]))),
             _ => query.limit_to_overlap(axis, span(xs[0], xs[1])),
@@ -72,6 +81,13 @@ fn one_to_six_dimensions() {
     }
     join_through_changes(&[Interval; 5], 6, 3, 500);
     join_through_changes(&[Interval; 6], 4, 3, 500);
+}
+
+#[test]
+fn wide_codes_meet_by_all_their_words() {
+    join_through_changes(&[Value, Tail(0)], 12, 0, 400);
+    join_through_changes(WIDE_INTERVALS, 8, 1, 300);
+    join_through_changes(&[Value, Interval, Tail(0), Tail(1)], 4, 1, 400);
 }
 
 #[test]

@@ -3,6 +3,8 @@
 use qheap_geometry::{Point, Rect};
 use qheap_tree::model::{Address, Axis, Query, Row, Rows, Tag, float};
 
+use crate::support::shapes::wide_end;
+
 /// Whether an interval that starts at `low` meets one that ends at `high`, as far as those ends tell.
 fn starts_by(axis: Axis, low: u64, high: u64) -> bool {
     if axis == Axis::Tolerant { float::decode(low) <= float::decode(high) + float::TOLERANCE } else { low <= high }
@@ -11,7 +13,12 @@ fn starts_by(axis: Axis, low: u64, high: u64) -> bool {
 fn meet(axes: &[Axis], a: Row, b: Row, window: &Query) -> bool {
     let (ends_a, ends_b) = (a.coordinates(), b.coordinates());
     let boxes_meet = axes.iter().zip((0..).step_by(2)).all(|(axis, low)| {
-        starts_by(*axis, ends_a[low], ends_b[low + 1]) && starts_by(*axis, ends_b[low], ends_a[low + 1])
+        if axes.contains(&Axis::Tail(low as u8 / 2)) {
+            let starts_by = |first, second| wide_end(axes, first, low) <= wide_end(axes, second, low + 1);
+            return starts_by(ends_a, ends_b) && starts_by(ends_b, ends_a);
+        }
+        matches!(axis, Axis::Tail(_))
+            || starts_by(*axis, ends_a[low], ends_b[low + 1]) && starts_by(*axis, ends_b[low], ends_a[low + 1])
     });
     boxes_meet
         && (0..axes.len()).filter(|axis| axes[*axis] == Axis::Segment).all(|axis| {

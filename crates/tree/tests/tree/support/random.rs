@@ -4,7 +4,7 @@ use fastrand::Rng;
 use qheap_geometry::{Point, Segment};
 use qheap_tree::model::{Axis, Key, Query, Rows, Shape, Span, Tag, Target, float};
 
-use super::shapes::rect;
+use super::shapes::{limit_to_wide_overlap, rect, schema, set_wide, wide_end};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Spread {
@@ -76,6 +76,47 @@ impl Generator {
         Span::at(a).hull(Span::at(b))
     }
 
+    fn is_wide(&self, axis: usize) -> bool {
+        self.axes.contains(&Axis::Tail(axis as u8))
+    }
+
+    /// Two wide codes in order. By the spread, their words are all alike, often tie, or are spread as others are.
+    fn wide_codes(&mut self, axis: usize) -> [Vec<u64>; 2] {
+        let words = 1 + schema(&self.axes).tails_of(axis).len();
+        let mut ends = [Vec::new(), Vec::new()];
+        for word in 0..words {
+            let Span { min, max } = match self.spread {
+                Spread::Tiny if word + 1 < words => Span::at(7),
+                Spread::Scattered if word + 1 == words => Span::at(0),
+                Spread::Ascending | Spread::Crowded if word == 0 => Span::at(self.rng.u64(..3)),
+                _ => self.codes(axis),
+            };
+            let is_turned = ends[0] != ends[1] && self.rng.bool();
+            ends[usize::from(is_turned)].push(min);
+            ends[usize::from(!is_turned)].push(max);
+        }
+        ends
+    }
+
+    /// Like [`Self::limits`], for wide codes.
+    pub fn wide_limits(&mut self, rows: &Rows, axis: usize) -> [Vec<u64>; 2] {
+        let mut ends = self.wide_codes(axis);
+        if !rows.is_empty() && self.rng.u32(..5) != 0 {
+            for end in &mut ends {
+                let row = rows.get(self.rng.usize(..rows.len()));
+                *end = wide_end(&self.axes, row.coordinates(), 2 * axis + self.rng.usize(..2));
+                let word = self.rng.usize(..end.len());
+                end[word] =
+                    self.pick(&[end[word], end[word], end[word].wrapping_add(1), end[word].wrapping_sub(1), 0, !0]);
+            }
+        }
+        if self.rng.u32(..3) == 0 {
+            ends[1] = ends[0].clone();
+        }
+        ends.sort();
+        ends
+    }
+
     fn segment(&mut self) -> Segment {
         let [mut xs, mut ys] = [self.reals(), self.reals()];
         match self.rng.u32(..8) {
@@ -88,7 +129,8 @@ impl Generator {
 
     /// The axes of each column.
     fn columns(&self) -> Vec<std::ops::Range<usize>> {
-        let starts = (0..self.axes.len()).filter(|axis| *axis == 0 || self.axes[axis - 1] != Axis::Segment);
+        let searched = self.axes.iter().take_while(|axis| !matches!(axis, Axis::Tail(_))).count();
+        let starts = (0..searched).filter(|axis| *axis == 0 || self.axes[axis - 1] != Axis::Segment);
         starts.map(|axis| axis..axis + 1 + usize::from(self.axes[axis] == Axis::Segment)).collect()
     }
 
@@ -106,6 +148,13 @@ impl Generator {
                     key.set_segment(axis, Segment { to: Point { x: f64::NAN, y: 1.0 }, ..self.segment() });
                 }
                 (_, Some(Tag::Null | Tag::Empty)) => column.for_each(|axis| key.set(axis, Key::NOWHERE, Key::NOWHERE)),
+                (kind, _) if self.is_wide(axis) => {
+                    let mut ends = self.wide_codes(axis);
+                    if tag == Some(Tag::Inexact) && self.rng.bool() {
+                        ends.reverse();
+                    }
+                    set_wide(&mut key, &schema(&self.axes), axis, &ends[0], &ends[usize::from(kind == Axis::Interval)]);
+                }
                 (Axis::Segment, _) => key.set_segment(axis, self.segment()),
                 (Axis::Value, _) => key.set(axis, min, min),
                 (Axis::Interval, Some(Tag::Inexact)) if self.rng.bool() => key.set(axis, max, min),
@@ -149,6 +198,18 @@ impl Generator {
                 continue;
             }
             let span = self.limits(rows, axis);
+            if self.is_wide(axis) {
+                let ([min, max], schema) = (self.wide_limits(rows, axis), schema(&self.axes));
+                match self.rng.usize(..5) {
+                    side @ (0 | 1) => query.limit_wide(2 * axis + side, schema.tails_of(axis), &min, &max),
+                    2 => limit_to_wide_overlap(&mut query, &schema, axis, &max, &min),
+                    _ => limit_to_wide_overlap(&mut query, &schema, axis, &min, &max),
+                }
+                if self.rng.u32(..4) == 0 {
+                    query.limit_low(axis, span);
+                }
+                continue;
+            }
             match self.rng.u32(..14) {
                 0 => query.limit_to_overlap(axis, Span { min: span.max, max: span.min }),
                 1 => query.limit_low(axis, span),

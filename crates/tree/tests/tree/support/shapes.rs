@@ -7,9 +7,30 @@ pub const POINTS: &[Axis] = &[Axis::Value, Axis::Value];
 pub const BOXES: &[Axis] = &[Axis::Tolerant, Axis::Tolerant];
 pub const SEGMENTS: &[Axis] = &[Axis::Segment, Axis::Interval];
 pub const VERSIONS: &[Axis] = &[Axis::Value, Axis::Interval];
+pub const WIDE_INTERVALS: &[Axis] = &[Axis::Interval, Axis::Tail(0), Axis::Tail(0)];
+pub const WIDE_VERSIONS: &[Axis] = &[Axis::Value, Axis::Interval, Axis::Tail(0), Axis::Tail(0), Axis::Tail(0)];
+
+/// The words of one end of an axis, tails included.
+pub fn wide_end(axes: &[Axis], coordinates: &[u64], coordinate: usize) -> Vec<u64> {
+    let tails = (0..axes.len()).filter(|tail| axes[*tail] == Axis::Tail(coordinate as u8 / 2));
+    [coordinate].into_iter().chain(tails.map(|tail| 2 * tail + coordinate % 2)).map(|at| coordinates[at]).collect()
+}
+
+/// Stores an interval of wide codes.
+pub fn set_wide(key: &mut Key, schema: &Schema, head: usize, low: &[u64], high: &[u64]) {
+    for (word, axis) in [head].into_iter().chain(schema.tails_of(head)).enumerate() {
+        key.set(axis, low[word], high[word]);
+    }
+}
+
+/// Keeps the rows that overlap an interval of wide codes.
+pub fn limit_to_wide_overlap(query: &mut Query, schema: &Schema, head: usize, min: &[u64], max: &[u64]) {
+    query.limit_wide(2 * head, schema.tails_of(head), &vec![0; max.len()], max);
+    query.limit_wide(2 * head + 1, schema.tails_of(head), min, &vec![u64::MAX; min.len()]);
+}
 
 pub fn schema(axes: &[Axis]) -> Schema {
-    Schema { axes: axes.to_vec() }
+    Schema::of(axes)
 }
 
 /// Of a table's row, by its number.
