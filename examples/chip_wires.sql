@@ -37,5 +37,5 @@ ORDER BY seg <|> point(500000, 50000) LIMIT 1;
 
 \echo Places in a window where wires of different nets cross:
 SELECT count(*) AS crossings
-FROM qheap_pairs(NULL::wires, 'wires_seg', box '(490000,40000),(510000,70000)')
+FROM qheap_pairs(NULL::wires, qheap_index('wires', 'wires_seg'), box '(490000,40000),(510000,70000)')
 WHERE (a).net <> (b).net;

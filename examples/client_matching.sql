@@ -15,8 +15,8 @@ ANALYZE clients;
 CREATE VIEW matches AS
 SELECT least((a).id, (b).id) AS one, greatest((a).id, (b).id) AS other,
     (a).age * (b).age AS age, (a).budget * (b).budget AS budget, (a).hours * (b).hours AS hours
-FROM qheap_pairs(NULL::clients, 'clients_ix', int4range(30, 40), numrange(500, 900), NULL);
+FROM qheap_pairs(NULL::clients, qheap_index('clients'), int4range(30, 40), numrange(500, 900), NULL);
 SELECT * FROM matches ORDER BY one, other LIMIT 10;
 
 \echo All compatible pairs:
-SELECT count(*) AS pairs FROM qheap_pairs(NULL::clients, 'clients_ix');
+SELECT count(*) AS pairs FROM qheap_pairs(NULL::clients, qheap_index('clients'));

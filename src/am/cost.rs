@@ -6,6 +6,7 @@ use pgrx::pg_sys::{self, Cost, IndexPath, NodeTag, PlannerInfo, ScanKeyData};
 use crate::columns::Filter;
 use crate::host::memory::{self, members};
 use crate::storage::OpenIndex;
+use crate::table::may_see_all_rows;
 
 /// Opening a page that is almost surely cached, in operator evaluations. PostgreSQL charges its own indexes the same.
 const OPERATORS_A_PAGE: f64 = 50.0;
@@ -31,7 +32,7 @@ pub unsafe extern "C-unwind" fn estimate(
         if !info.hypothetical {
             let index = OpenIndex::new(pg_sys::index_open(info.indexoid, pg_sys::NoLock as i32));
             runs = index.with(|tree| tree.runs()).max(1);
-            if let Some(keys) = constant_keys(root, &*path) {
+            if let Some(keys) = constant_keys(root, &*path).filter(|_| may_see_all_rows(root, (*info.rel).relid)) {
                 rows = Some(count(&index, &keys));
                 has_array = keys.iter().any(|key| key.sk_flags as u32 & pg_sys::SK_SEARCHARRAY != 0);
             }

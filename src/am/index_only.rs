@@ -97,8 +97,9 @@ impl IndexOnly {
                     return false;
                 }
                 if !is_exact {
-                    let new = || self.lifetime.run(|| IndexedValues::new(self.table, index.relation()));
-                    from_table = Some(self.indexed.get_or_insert_with(new).of(fetcher.slot));
+                    let new = || self.lifetime.run(|| IndexedValues::new(index.relation()));
+                    let returned = (0..columns.len()).filter(|column| columns.can_return(*column));
+                    from_table = Some(self.indexed.get_or_insert_with(new).of(fetcher.slot, returned));
                 }
             }
             row.copy_to(&mut self.key);

@@ -45,6 +45,7 @@ pub unsafe extern "C-unwind" fn insert(
     };
     let settings = || Settings { is_loading: worker::is_watched(&index), ..index.settings() };
     let backlog = index.with(|tree| statement.inserter.insert(tree, &statement.key, address, settings));
+    index.report_insert(&statement.key);
     if backlog == Backlog::Due && index.is_shared() {
         worker::request(index.relation(), Task::Merge);
     }

@@ -33,6 +33,7 @@ fn routine() -> Datum {
         amsearcharray: true,
         amsearchnulls: true,
         amclusterable: true,
+        ampredlocks: true,
         amusemaintenanceworkmem: true,
         amparallelvacuumoptions: pg_sys::VACUUM_OPTION_PARALLEL_BULKDEL as u8,
         ambuild: Some(build::build),

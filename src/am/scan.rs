@@ -188,6 +188,7 @@ impl Cursor {
             self.scratch.reset();
             let keys = memory::slice(scan.keyData, scan.numberOfKeys);
             self.scratch.run(|| index.columns().translate(keys, &mut work.filter));
+            index.begin_reading(&work.filter.queries, scan.xs_snapshot);
             // The scan holds no pin, so an address may have gone to a new row. Only an MVCC snapshot hides that row.
             let is_mvcc = (*scan.xs_snapshot).snapshot_type == pg_sys::SnapshotType::SNAPSHOT_MVCC;
             scan.xs_recheck = work.filter.recheck || (!is_mvcc && !keys.is_empty());

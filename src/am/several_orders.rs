@@ -114,7 +114,7 @@ impl TableDistances {
         // SAFETY: such a scan has both open.
         let (table, index) = unsafe { (Relation::new(scan.heapRelation), Relation::new(scan.indexRelation)) };
         let scratch = Context::new(c"qheap_gist distances");
-        TableDistances { fetcher: Fetcher::new(table), indexed: IndexedValues::new(table, index), scratch }
+        TableDistances { fetcher: Fetcher::new(table), indexed: IndexedValues::new(index), scratch }
     }
 
     /// Replaces the lower bounds among a row's distances by the operators' results. Returns false if it is not visible.
@@ -133,8 +133,10 @@ impl TableDistances {
             if !self.fetcher.fetch(address, scan.xs_snapshot) {
                 return false;
             }
-            let values = self.indexed.of(self.fetcher.slot);
-            for at in (0..orders.len()).filter(|at| orders[*at].is_lossy()) {
+            let lossy = (0..orders.len()).filter(|at| orders[*at].is_lossy());
+            let columns = lossy.clone().map(|at| (*scan.orderByData.add(at)).sk_attno as usize - 1);
+            let values = self.indexed.of(self.fetcher.slot, columns);
+            for at in lossy {
                 let key = &mut *scan.orderByData.add(at);
                 distances[at] = values.get(key.sk_attno as usize - 1).map_or(Distance::NULL, |value| {
                     let call = || pg_sys::FunctionCall2Coll(&mut key.sk_func, key.sk_collation, value, key.sk_argument);

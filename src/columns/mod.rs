@@ -41,6 +41,7 @@ struct Column {
     /// Never a domain.
     type_oid: Oid,
     operators: Operators,
+    is_expression: bool,
 }
 
 impl Columns {
@@ -56,7 +57,8 @@ impl Columns {
                 let type_oid = pg_sys::getBaseType(pg_sys::get_atttype(index.rd_id, position as i16 + 1));
                 let kind = Kind::of(class_type, type_oid, *index.rd_indcollation.add(position));
                 let operators = Operators::new(*index.rd_opfamily.add(position), class_type);
-                columns.push(Column { kind, axis: axes.len(), type_oid, operators });
+                let is_expression = *(*index.rd_index).indkey.values.as_ptr().add(position) == 0;
+                columns.push(Column { kind, axis: axes.len(), type_oid, operators, is_expression });
                 axes.extend_from_slice(kind.axes());
             }
         }
@@ -103,7 +105,8 @@ impl Columns {
 
     /// Whether [`Columns::decode`] rebuilds this column from every key where it is not tagged [`Tag::Inexact`].
     pub fn can_return(&self, column: usize) -> bool {
-        self.columns[column].kind.can_return()
+        // An inexact row is read from the table, and no scan may run an expression that its query does not name.
+        self.columns[column].kind.can_return() && !self.columns[column].is_expression
     }
 
     /// The type of what [`Columns::decode`] gives.

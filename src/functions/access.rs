@@ -106,16 +106,14 @@ impl Access {
     /// The columns in the index's keys, expressions and predicate, if there are any. Zero is the whole row.
     fn columns_read(&self) -> Option<Vec<i16>> {
         let index = self.index.relation();
-        // SAFETY: the index is open, and in its expressions the table is number 1. Loading them may run parts of them.
+        // SAFETY: the index is open, and in its expressions the table is number 1.
         let columns = unsafe {
             let form = &*index.rd_index;
             let keys = memory::slice(form.indkey.values.as_ptr(), form.indnatts.into());
             let mut columns: Vec<i16> = keys.iter().copied().filter(|column| *column != 0).collect();
             let mut used = std::ptr::null_mut();
-            self.table.as_owner(|| {
-                pg_sys::pull_varattnos(pg_sys::RelationGetIndexExpressions(index.as_ptr()).cast(), 1, &mut used);
-                pg_sys::pull_varattnos(pg_sys::RelationGetIndexPredicate(index.as_ptr()).cast(), 1, &mut used);
-            });
+            pg_sys::pull_varattnos(pg_sys::RelationGetIndexExpressions(index.as_ptr()).cast(), 1, &mut used);
+            pg_sys::pull_varattnos(pg_sys::RelationGetIndexPredicate(index.as_ptr()).cast(), 1, &mut used);
             let members = std::iter::successors(Some(-1), |last| {
                 Some(pg_sys::bms_next_member(used, *last)).filter(|next| *next >= 0)
             });

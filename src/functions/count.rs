@@ -2,7 +2,7 @@
 
 use std::slice::from_ref;
 
-use pgrx::pg_sys::Datum;
+use pgrx::pg_sys::{self, Datum};
 use qheap_tree::{Batch, Duplicates, Scan};
 
 use super::access::{Access, Need};
@@ -10,6 +10,8 @@ use super::rows::{self, RowSource};
 use super::windows::Windows;
 use crate::host::call::{Call, export};
 use crate::host::memory::Context;
+use crate::host::relation::Relation;
+use crate::storage;
 use crate::table::{self, RowQuery, VisibilityMap};
 
 export!(qheap_count_wrapper, pg_finfo_qheap_count_wrapper, count);
@@ -17,7 +19,7 @@ export!(qheap_count_wrapper, pg_finfo_qheap_count_wrapper, count);
 fn count(call: Call) -> Option<Datum> {
     let access = Access::open(call.index(0), Need::Keys);
     let windows = Windows::new(&access.index, &call.variadic(1));
-    rows::note_read(&access);
+    rows::note_read(&access, &windows.query);
     let needs_no_rows = windows.is_exact() && !RowQuery::is_needed_for_security(access.table);
     let count =
         needs_no_rows.then(|| from_ranks(&access, &windows)).flatten().unwrap_or_else(|| row_by_row(&access, &windows));
@@ -34,7 +36,21 @@ fn from_ranks(Access { table, index }: &Access, windows: &Windows) -> Option<u64
     let is_worth_it = count >= u64::from(table.blocks()) / BLOCKS_A_ROW;
     // Looking at one block's bit costs about what counting one row by a scan does.
     let is_visible = || table::is_all_visible(*table, count) && index.with(|tree| tree.vacuums()) == vacuums;
-    (count == 0 || (is_worth_it && is_visible())).then_some(count)
+    (count == 0 || (is_worth_it && is_guarded(*table, count) && is_visible())).then_some(count)
+}
+
+/// Under SERIALIZABLE, rows that are counted without a fetch need a lock on their table. Returns false if they had
+/// better be fetched.
+fn is_guarded(table: Relation, count: u64) -> bool {
+    /// Fewer rows can have a lock each, which conflicts with far fewer writers.
+    const FEWEST_ROWS: u64 = 1000;
+    if !storage::is_serializable() {
+        return true;
+    }
+    // SAFETY: a function runs under an active snapshot.
+    let lock = || unsafe { storage::lock_whole(table, pg_sys::GetActiveSnapshot()) };
+    // A DELETE may be past its check for such locks, and not yet have cleared its page's bit in the visibility map.
+    (count >= FEWEST_ROWS).then(lock).is_some_and(|()| !table::has_other_writers(table))
 }
 
 fn row_by_row(Access { table, index }: &Access, windows: &Windows) -> u64 {
@@ -48,8 +64,10 @@ fn row_by_row(Access { table, index }: &Access, windows: &Windows) -> u64 {
         map.vouch(&batch.addresses, may_trust, &mut certain);
         // SAFETY: values are taken only from a row that was found, and nothing in `scratch` outlives the batch.
         unsafe {
-            let mut counts =
-                |address| source.visit(address) && (windows.is_exact() || windows.hold(&source.indexed_values()));
+            let mut counts = |address| {
+                source.visit(address)
+                    && (windows.is_exact() || windows.hold(&source.indexed_values(index.columns().len())))
+            };
             let rows = batch.addresses.iter().zip(&certain);
             count += scratch.run(|| rows.filter(|(address, certain)| **certain || counts(**address)).count() as u64);
             scratch.reset();

@@ -3,6 +3,7 @@
 mod access;
 mod admin;
 mod count;
+mod naming;
 mod pairs;
 mod rows;
 mod windows;

@@ -72,7 +72,6 @@ fn open_table(call: Call, first_argument: usize) -> Access {
             format!("Pass NULL::{expected}.")
         );
     }
-    rows::note_read(&access);
     access
 }
 
@@ -99,6 +98,7 @@ impl PairStream {
                 "expected a box or a point as the window of a pair join, but got an lseg"
             );
         }
+        tables.iter().for_each(|access| rows::note_read(access, &windows.query));
         let pairs = first.index.with(|tree| match table_count {
             1 => Pairs::within(tree, &windows.query, settings::work_memory()),
             _ => Ok(second.index.with(|other| Pairs::between(tree, other, &windows.query))),
@@ -126,7 +126,7 @@ impl PairStream {
         let columns = self.tables[0].index.columns();
         // SAFETY: the caller's promise; the two indexes have like columns.
         unsafe {
-            let [a, b] = self.sides.each_mut().map(|side| side.source.indexed_values());
+            let [a, b] = self.sides.each_mut().map(|side| side.source.indexed_values(columns.len()));
             let meet = |column| a.get(column).zip(b.get(column)).is_some_and(|(a, b)| columns.meet(column, a, b));
             self.sides[1].scratch.run(|| self.windows.hold(&a) && self.windows.hold(&b) && (0..columns.len()).all(meet))
         }

@@ -1,7 +1,7 @@
 //! The rows behind an index's addresses, as the caller may see them.
 
 use pgrx::pg_sys::{self, Datum};
-use qheap_tree::model::Address;
+use qheap_tree::model::{Address, Query};
 
 use super::access::Access;
 use crate::host::compat;
@@ -22,7 +22,7 @@ impl RowSource {
         // SAFETY: an open table has its descriptor.
         let computes = wants_rows && compat::has_virtual_columns(unsafe { &*table.rd_att });
         let query = (RowQuery::is_needed_for_security(table) || computes).then(|| RowQuery::new(table, wants_rows));
-        RowSource { fetcher: Fetcher::new(table), indexed: IndexedValues::new(table, index), query, queried: None }
+        RowSource { fetcher: Fetcher::new(table), indexed: IndexedValues::new(index), query, queried: None }
     }
 
     /// Whether a policy may hide a row that the snapshot sees.
@@ -45,9 +45,9 @@ impl RowSource {
 
     /// # Safety
     /// The last visit succeeded. The values last until the next call of either.
-    pub unsafe fn indexed_values(&mut self) -> Values {
+    pub unsafe fn indexed_values(&mut self, columns: usize) -> Values {
         // SAFETY: the caller's promise.
-        unsafe { self.indexed.of(self.fetcher.slot) }
+        unsafe { self.indexed.of(self.fetcher.slot, 0..columns) }
     }
 
     /// # Safety
@@ -66,18 +66,9 @@ impl RowSource {
     }
 }
 
-/// Records the call as a scan of the index: in its statistics, and for SERIALIZABLE as a read of the whole table.
-pub fn note_read(access: &Access) {
-    unsafe extern "C-unwind" {
-        fn PredicateLockRelation(relation: pg_sys::Relation, snapshot: pg_sys::Snapshot);
-    }
+/// Records the call as a scan of the index for `query`: in its statistics, and for SERIALIZABLE.
+pub fn note_read(access: &Access, query: &Query) {
     compat::count_use(access.index.relation());
-    // A writer may be past its check of the table's lock, and not yet have put its row in the index.
-    for relation in [access.table, access.index.relation()] {
-        // SAFETY: the relation is open, and a function runs under an active snapshot.
-        unsafe {
-            let snapshot = pg_sys::GetActiveSnapshot();
-            pg_sys::ffi::pg_guard_ffi_boundary(|| PredicateLockRelation(relation.as_ptr(), snapshot));
-        }
-    }
+    // SAFETY: a function runs under an active snapshot.
+    unsafe { access.index.begin_reading(std::slice::from_ref(query), pg_sys::GetActiveSnapshot()) };
 }

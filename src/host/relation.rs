@@ -76,27 +76,6 @@ impl Relation {
         // SAFETY: the caller's promise.
         unsafe { pg_sys::relation_close(self.0, pg_sys::NoLock as i32) }
     }
-
-    /// Runs code that the table's owner wrote, such as an index expression, with no rights but theirs.
-    pub fn as_owner<T>(&self, work: impl FnOnce() -> T) -> T {
-        let (mut user, mut context) = (pg_sys::InvalidOid, 0);
-        // SAFETY: the user and the settings are restored below, or by the abort that follows an error.
-        let settings = unsafe {
-            pg_sys::GetUserIdAndSecContext(&mut user, &mut context);
-            pg_sys::SetUserIdAndSecContext(
-                self.class().relowner,
-                context | pg_sys::SECURITY_RESTRICTED_OPERATION as i32,
-            );
-            pg_sys::NewGUCNestLevel()
-        };
-        let outcome = work();
-        // SAFETY: as above.
-        unsafe {
-            pg_sys::AtEOXact_GUC(false, settings);
-            pg_sys::SetUserIdAndSecContext(user, context);
-        }
-        outcome
-    }
 }
 
 #[inline]

@@ -3,6 +3,7 @@
 mod buffers;
 mod errors;
 mod hints;
+mod predicate_locks;
 mod state;
 mod temp;
 mod wal;
@@ -11,6 +12,8 @@ use std::rc::Rc;
 
 pub use buffers::{Pace, Pages, lock_name};
 pub use errors::raise;
+pub use predicate_locks::{is_serializable, lock_whole};
+use qheap_tree::model::{Key, Query};
 use qheap_tree::store::Store;
 use qheap_tree::{Error, Index, Settings};
 use state::State;
@@ -89,6 +92,26 @@ impl OpenIndex {
             }
         };
         Err(Error::Damaged { block: 0, flaw })
+    }
+
+    /// Call it before a query reads its first page.
+    ///
+    /// # Safety
+    /// `snapshot` is the query's, and outlives its reads.
+    #[inline]
+    pub unsafe fn begin_reading(&self, queries: &[Query], snapshot: pgrx::pg_sys::Snapshot) {
+        if is_serializable() {
+            // SAFETY: the caller's promise.
+            unsafe { predicate_locks::lock(self.relation(), self.columns().schema(), queries, snapshot) };
+        }
+    }
+
+    /// Call it once a new row is in the index.
+    #[inline]
+    pub fn report_insert(&self, key: &Key) {
+        if is_serializable() {
+            predicate_locks::check(self.relation(), self.columns().schema(), key);
+        }
     }
 
     /// Writes the metapage of an empty file.

@@ -5,6 +5,7 @@ mod indexed;
 mod policy;
 mod prefetch;
 mod pruned;
+mod rights;
 mod scan;
 mod visibility;
 
@@ -13,5 +14,6 @@ pub use indexed::{IndexedValues, Values};
 pub use policy::RowQuery;
 pub use prefetch::Prefetcher;
 pub use pruned::keep_pruned;
+pub use rights::may_see_all_rows;
 pub use scan::{for_each_row_to_index, for_each_visible_row};
-pub use visibility::{VisibilityMap, is_all_visible};
+pub use visibility::{VisibilityMap, has_other_writers, is_all_visible};

@@ -5,6 +5,7 @@ use std::ffi::c_void;
 use pgrx::pg_sys::{self, Datum, ffi::pg_guard_ffi_boundary};
 use qheap_tree::model::{Address, Key};
 
+use super::rights::as_owner;
 use crate::columns::Columns;
 use crate::host::memory::Context;
 use crate::host::relation::{Relation, address_of};
@@ -80,7 +81,7 @@ pub fn for_each_visible_row(
     use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
     let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
     // SAFETY: both relations are open, and a function runs under an active snapshot.
-    table.as_owner(|| unsafe {
+    as_owner(table, || unsafe {
         let (info, snapshot) = (pg_sys::BuildIndexInfo(index.as_ptr()), pg_sys::GetActiveSnapshot());
         (*info).ii_Concurrent = true;
         let (begin, none) = ((*table.rd_tableam).scan_begin.expect("a table method can scan"), std::ptr::null_mut());

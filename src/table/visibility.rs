@@ -4,6 +4,7 @@ use pgrx::pg_sys;
 use qheap_tree::model::Address;
 
 use crate::host::relation::{Relation, block_of};
+use crate::storage;
 
 /// Holds a pin until it is closed.
 pub struct VisibilityMap {
@@ -44,12 +45,14 @@ impl VisibilityMap {
     /// A scan holds no pin, so VACUUM may have removed a row that it found and then marked that row's page all
     /// visible. But VACUUM moves the index's counter in between. So the map is read first, and believed only if
     /// `is_unvacuumed` says after that that the counter has not moved.
+    ///
+    /// Under SERIALIZABLE no row is certain: only a fetch locks a row in step with whoever is deleting it.
     pub fn vouch(&mut self, addresses: &[Address], is_unvacuumed: impl FnOnce() -> bool, certain: &mut Vec<bool>) {
         certain.clear();
         for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
             certain.resize(certain.len() + of_block.len(), self.is_set(block_of(of_block[0])));
         }
-        if certain.contains(&true) && !is_unvacuumed() {
+        if certain.contains(&true) && (storage::is_serializable() || !is_unvacuumed()) {
             certain.fill(false);
         }
     }
@@ -86,4 +89,19 @@ pub fn is_all_visible(table: Relation, reach: u64) -> bool {
         && candidates.take_while(|block| is_unused(*block)).count() == unmarked as usize;
     map.close();
     is_explained && table.blocks() == blocks
+}
+
+/// Whether another transaction has the table open for writing.
+pub fn has_other_writers(table: Relation) -> bool {
+    let (name, mut writers) = (table.rd_lockInfo.lockRelId, 0);
+    let tag = pg_sys::LOCKTAG {
+        locktag_field1: name.dbId.to_u32(),
+        locktag_field2: name.relId.to_u32(),
+        locktag_type: pg_sys::LockTagType::LOCKTAG_RELATION as u8,
+        locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
+        ..Default::default()
+    };
+    // SAFETY: it reads the lock table, and takes no lock itself.
+    unsafe { pg_sys::GetLockConflicts(&tag, pg_sys::ShareLock as i32, &mut writers) };
+    writers > 0
 }

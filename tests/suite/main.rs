@@ -8,6 +8,7 @@ mod operators;
 mod prepared;
 mod queries;
 mod real_data;
+mod safety;
 mod shards;
 mod shipping;
 mod symbols;

@@ -38,7 +38,8 @@ fn every_file_names_the_same_version() {
                                meta #>> '{provides,qheap_gist,file}']
                   FROM CAST($1::text AS jsonb) meta";
     let found: Vec<String> = db.query_one(fields, &[&meta]).unwrap().get(0);
-    assert_eq!(found, [version, version, &format!("sql/qheap_gist--{version}.sql")]);
+    assert_eq!(found[..2], [version, version]);
+    assert!(found[2].ends_with(&format!("--{version}.sql")) && repository().join(&found[2]).exists(), "{}", found[2]);
 }
 
 /// The other half of this, that a release lacks the setting, is in `shipping`.
