@@ -3,7 +3,7 @@
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum};
 use qheap_tree::model::Key;
-use qheap_tree::{Backlog, Inserter, Settings};
+use qheap_tree::{Backlog, Inserter};
 
 use crate::host::memory::{self, Context};
 use crate::host::relation::address_of;
@@ -43,7 +43,7 @@ pub unsafe extern "C-unwind" fn insert(
         index.columns().encode(values, nulls, &mut statement.key);
         (index, statement, address_of(*pointer), !(*info).ii_ExclusionOps.is_null())
     };
-    let settings = || Settings { is_loading: worker::is_watched(&index), ..index.settings() };
+    let settings = || worker::settings(&index);
     let backlog = index.with(|tree| statement.inserter.insert(tree, &statement.key, address, settings));
     index.report_insert(&statement.key);
     if backlog == Backlog::Due && index.is_shared() {

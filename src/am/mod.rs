@@ -14,12 +14,10 @@ mod vacuum;
 
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, Oid};
-pub use truncate::try_truncate;
 
 use crate::columns;
 use crate::host::call::export;
-use crate::host::relation::Relation;
-use crate::host::settings::Options;
+use crate::host::settings;
 use crate::storage::OpenIndex;
 
 export!(qheap_handler_wrapper, pg_finfo_qheap_handler_wrapper, |_| Some(routine()));
@@ -44,7 +42,7 @@ fn routine() -> Datum {
         amvacuumcleanup: Some(vacuum::clean_up),
         amcanreturn: Some(can_return),
         amcostestimate: Some(cost::estimate),
-        amoptions: Some(options),
+        amoptions: Some(settings::parse_options),
         amvalidate: Some(validate),
         ambeginscan: Some(scan::begin),
         amrescan: Some(scan::restart),
@@ -55,24 +53,10 @@ fn routine() -> Datum {
     })
 }
 
-/// Whether a relation is an index with a file in this access method.
-pub fn is_ours(relation: Relation) -> bool {
-    // SAFETY: the routine is null or lives as long as the relation.
-    let build = unsafe { relation.rd_indam.as_ref() }.and_then(|routine| routine.ambuild);
-    relation.class().relkind as u8 == pg_sys::RELKIND_INDEX
-        && build.is_some_and(|build| build as usize == build::build as *const () as usize)
-}
-
 #[pg_guard]
 unsafe extern "C-unwind" fn can_return(index: pg_sys::Relation, column: i32) -> bool {
     // SAFETY: PostgreSQL passes an open index.
     unsafe { OpenIndex::new(index) }.columns().can_return(column as usize - 1)
-}
-
-#[pg_guard]
-unsafe extern "C-unwind" fn options(options: Datum, validate: bool) -> *mut pg_sys::bytea {
-    // SAFETY: PostgreSQL passes a `WITH` clause.
-    unsafe { Options::parse(options, validate) }
 }
 
 #[pg_guard]

@@ -9,7 +9,6 @@ use std::sync::Once;
 
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Oid, XactEvent};
-use qheap_tree::store::Store;
 
 use crate::host::relation::Relation;
 use crate::storage::{self, OpenIndex};
@@ -33,29 +32,10 @@ unsafe extern "C-unwind" fn at_end_of_transaction(event: XactEvent::Type, _argum
         // SAFETY: the transaction is still open, and still has the index locked.
         unsafe {
             let index = OpenIndex::new(pg_sys::relation_open(oid, pg_sys::NoLock as i32));
-            if !try_truncate(&index) && index.is_shared() {
+            if !storage::try_truncate(&index) && index.is_shared() {
                 worker::request(index.relation(), Task::Truncate);
             }
             index.relation().close();
         }
     }
-}
-
-/// Cuts the free blocks off the end of the file, unless someone else has the index open. It waits for nobody.
-pub fn try_truncate(index: &OpenIndex) -> bool {
-    let (relation, mode) = (index.relation(), pg_sys::AccessExclusiveLock as i32);
-    // SAFETY: the index is open, and with this lock no scan or insert anywhere still refers to a free block.
-    unsafe {
-        if !pg_sys::ConditionalLockRelation(relation.as_ptr(), mode) {
-            return false;
-        }
-        let in_use = index.with(|tree| tree.blocks_in_use());
-        if in_use < relation.blocks() {
-            storage::flush_metapage_log(relation);
-            pg_sys::RelationTruncate(relation.as_ptr(), in_use);
-            index.with(|_| index.pages.reached("file_cut"));
-        }
-        pg_sys::UnlockRelation(relation.as_ptr(), mode);
-    }
-    true
 }

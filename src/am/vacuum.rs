@@ -23,8 +23,12 @@ pub unsafe extern "C-unwind" fn bulk_delete(
     // SAFETY: PostgreSQL passes an open index, and a callback with its state.
     unsafe {
         let index = OpenIndex::new((*info).index).at_pace(Pace::Vacuum);
-        let removed = index
-            .with(|tree| tree.remove(|address| pg_guard_ffi_boundary(|| is_dead(&mut pointer_to(address), state))));
+        let removed = index.with(|tree| {
+            tree.remove(|address| {
+                let mut pointer = pointer_to(address);
+                pg_guard_ffi_boundary(|| is_dead(&mut pointer, state))
+            })
+        });
         (*result).tuples_removed += removed as f64;
     }
     result

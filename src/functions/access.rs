@@ -4,10 +4,9 @@ use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::pg_sys::{self, AclResult::ACLCHECK_OK, Oid};
 use pgrx::{PgLogLevel, PgSqlErrorCode, ereport};
 
-use crate::am;
 use crate::host::relation::Relation;
 use crate::host::{compat, memory};
-use crate::storage::OpenIndex;
+use crate::storage::{self, OpenIndex};
 
 /// What the caller must be allowed to do.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,7 +43,8 @@ impl Access {
                 );
             }
             let index = Relation::new(index);
-            let Some(table) = table.filter(|_| am::is_ours(index) && (*index.rd_index).indrelid == table_oid) else {
+            let Some(table) = table.filter(|_| storage::is_ours(index) && (*index.rd_index).indrelid == table_oid)
+            else {
                 refuse_kind(index);
             };
             let access = Access { table: Relation::new(table), index: OpenIndex::new(index.as_ptr()) };

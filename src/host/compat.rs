@@ -125,3 +125,39 @@ pub fn try_lock_row(relation: Relation, mut row: pg_sys::ItemPointerData, mode: 
         return pg_sys::ConditionalLockTuple(relation.as_ptr(), &raw mut row, mode);
     }
 }
+
+/// When a snapshot was taken. With `old_snapshot_threshold`, which 17 dropped, VACUUM removes rows that an old snapshot
+/// still sees, and the reader has to notice.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(any(feature = "pg15", feature = "pg16")), allow(dead_code, reason = "no snapshot grows too old"))]
+pub struct SnapshotAge {
+    position: pg_sys::XLogRecPtr,
+    time: pg_sys::TimestampTz,
+}
+
+impl SnapshotAge {
+    /// Returns nothing for a snapshot that cannot grow too old.
+    #[inline]
+    pub fn of(_snapshot: &pg_sys::SnapshotData) -> Option<SnapshotAge> {
+        #[cfg(any(feature = "pg15", feature = "pg16"))]
+        // SAFETY: a setting, read on the backend's thread.
+        if unsafe { pg_sys::old_snapshot_threshold } >= 0
+            && _snapshot.snapshot_type == pg_sys::SnapshotType::SNAPSHOT_MVCC
+            && _snapshot.lsn != 0
+        {
+            return Some(SnapshotAge { position: _snapshot.lsn, time: _snapshot.whenTaken });
+        }
+        None
+    }
+
+    /// Raises "snapshot too old" if the snapshot is past the threshold, and a page has changed since it was taken.
+    #[cold]
+    pub fn check(self, _relation: Relation, _page_position: pg_sys::XLogRecPtr) {
+        #[cfg(any(feature = "pg15", feature = "pg16"))]
+        if _page_position > self.position {
+            let mut snapshot = pg_sys::SnapshotData { whenTaken: self.time, ..Default::default() };
+            // SAFETY: the relation is open, and only the snapshot's time is read.
+            unsafe { pg_sys::TestForOldSnapshot_impl(&mut snapshot, _relation.as_ptr()) };
+        }
+    }
+}

@@ -3,10 +3,10 @@
 use std::ffi::CStr;
 use std::ops::Deref;
 
+use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::pg_sys::{self, ItemPointerData};
+use pgrx::{PgLogLevel, PgSqlErrorCode};
 use qheap_tree::model::Address;
-
-use super::compat;
 
 /// Whoever opened it closes it. After an error, PostgreSQL does.
 #[derive(Clone, Copy)]
@@ -55,14 +55,6 @@ impl Relation {
         self.class().relpersistence as u8 == pg_sys::RELPERSISTENCE_PERMANENT
     }
 
-    /// With `wal_level = minimal`, a new file is synced at commit instead.
-    #[inline]
-    pub fn needs_wal(&self) -> bool {
-        // SAFETY: a setting, read on the backend's thread.
-        let is_archived = unsafe { pg_sys::wal_level } >= pg_sys::WalLevel::WAL_LEVEL_REPLICA as i32;
-        self.is_permanent() && (is_archived || !compat::has_new_file(self))
-    }
-
     pub fn blocks(self) -> u32 {
         // SAFETY: the relation is open.
         unsafe { pg_sys::RelationGetNumberOfBlocksInFork(self.0, pg_sys::ForkNumber::MAIN_FORKNUM) }
@@ -89,9 +81,24 @@ pub fn block_of(address: Address) -> u32 {
     (address >> 16).min(u64::from(pg_sys::InvalidBlockNumber - 1)) as u32
 }
 
+/// Raises an error for an address that no row can have. PostgreSQL takes for granted that it never gets one.
 #[inline]
 pub fn pointer_to(address: Address) -> ItemPointerData {
+    /// `MaxOffsetNumber`: as many line pointers as would fill a block.
+    const MOST_LINES: u16 = (pg_sys::BLCKSZ as usize / size_of::<pg_sys::ItemIdData>()) as u16;
+    if !(1..=MOST_LINES).contains(&(address as u16)) || address >> 16 >= u64::from(pg_sys::InvalidBlockNumber) {
+        refuse_address(address);
+    }
     let block = block_of(address);
     let ip_blkid = pg_sys::BlockIdData { bi_hi: (block >> 16) as u16, bi_lo: block as u16 };
     ItemPointerData { ip_blkid, ip_posid: address as u16 }
+}
+
+#[cold]
+fn refuse_address(address: Address) -> ! {
+    let message = format!("a qheap_gist index holds the impossible row address ({},{})", address >> 16, address as u16);
+    ErrorReport::new(PgSqlErrorCode::ERRCODE_INDEX_CORRUPTED, message, "qheap_gist")
+        .set_hint("Please REINDEX it.")
+        .report(PgLogLevel::ERROR);
+    unreachable!("an error does not return")
 }

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use once_cell::sync::Lazy;
+use once_cell::sync::OnceCell;
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 use pgrx::pg_sys::{self, Datum, relopt_type};
 
@@ -61,7 +61,10 @@ pub struct Options {
 
 const DEFAULTS: Options = Options { length: 0, pairs: false, vacuum_truncate: true, fillfactor: 100, buffering: 0 };
 
-static OPTION_KIND: Lazy<pg_sys::relopt_kind::Type> = Lazy::new(|| {
+/// An error while the options are registered, as for lack of memory, leaves this empty for another try.
+static OPTION_KIND: OnceCell<pg_sys::relopt_kind::Type> = OnceCell::new();
+
+fn register_options() -> pg_sys::relopt_kind::Type {
     let (gentle, exclusive) = (pg_sys::ShareUpdateExclusiveLock as i32, pg_sys::AccessExclusiveLock as i32);
     let ignored = c"Accepted for compatibility with GiST, and ignored".as_ptr();
     // SAFETY: PostgreSQL copies the strings. The first use is on the backend's thread, as all are.
@@ -81,32 +84,34 @@ static OPTION_KIND: Lazy<pg_sys::relopt_kind::Type> = Lazy::new(|| {
         pg_sys::add_string_reloption(kind, c"buffering".as_ptr(), ignored, c"auto".as_ptr(), None, gentle);
         kind
     }
-});
+}
 
 impl Options {
     pub fn of(index: Relation) -> Options {
-        // SAFETY: an index's options are null or what `parse` made.
+        // SAFETY: an index's options are null or what `parse_options` made.
         unsafe { index.rd_options.cast::<Options>().as_ref() }.copied().unwrap_or(DEFAULTS)
     }
+}
 
-    /// # Safety
-    /// `options` is the text array of a `WITH` clause.
-    pub unsafe fn parse(options: Datum, validate: bool) -> *mut pg_sys::bytea {
-        let fields = [
-            (c"pairs", relopt_type::RELOPT_TYPE_BOOL, offset_of!(Options, pairs)),
-            (c"vacuum_truncate", relopt_type::RELOPT_TYPE_BOOL, offset_of!(Options, vacuum_truncate)),
-            (c"fillfactor", relopt_type::RELOPT_TYPE_INT, offset_of!(Options, fillfactor)),
-            (c"buffering", relopt_type::RELOPT_TYPE_STRING, offset_of!(Options, buffering)),
-        ];
-        let fields = fields.map(|(name, kind, offset)| {
-            // Later versions add a field that must be zero.
-            let mut field = pg_sys::relopt_parse_elt::default();
-            (field.optname, field.opttype, field.offset) = (name.as_ptr(), kind, offset as i32);
-            field
-        });
-        let size = size_of::<Options>();
-        // SAFETY: the fields describe `Options`.
-        unsafe { pg_sys::build_reloptions(options, validate, *OPTION_KIND, size, fields.as_ptr(), fields.len() as i32) }
-            .cast()
-    }
+/// The access method's callback that reads a `WITH` clause.
+///
+/// # Safety
+/// `options` is the text array of that clause.
+#[pgrx::pg_guard]
+pub unsafe extern "C-unwind" fn parse_options(options: Datum, validate: bool) -> *mut pg_sys::bytea {
+    let fields = [
+        (c"pairs", relopt_type::RELOPT_TYPE_BOOL, offset_of!(Options, pairs)),
+        (c"vacuum_truncate", relopt_type::RELOPT_TYPE_BOOL, offset_of!(Options, vacuum_truncate)),
+        (c"fillfactor", relopt_type::RELOPT_TYPE_INT, offset_of!(Options, fillfactor)),
+        (c"buffering", relopt_type::RELOPT_TYPE_STRING, offset_of!(Options, buffering)),
+    ];
+    let fields = fields.map(|(name, kind, offset)| {
+        // Later versions add a field that must be zero.
+        let mut field = pg_sys::relopt_parse_elt::default();
+        (field.optname, field.opttype, field.offset) = (name.as_ptr(), kind, offset as i32);
+        field
+    });
+    let (kind, size) = (*OPTION_KIND.get_or_init(register_options), size_of::<Options>());
+    // SAFETY: the fields describe `Options`.
+    unsafe { pg_sys::build_reloptions(options, validate, kind, size, fields.as_ptr(), fields.len() as i32) }.cast()
 }

@@ -1,5 +1,6 @@
 //! The tree's page store, over the buffer manager and the lock manager.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use pgrx::pg_sys::{self, Buffer, ItemPointerData};
@@ -10,7 +11,7 @@ use super::hints;
 use super::state::State;
 use super::temp::TempFile;
 use super::wal::{self, ExclusiveBuffer};
-use crate::host::compat;
+use crate::host::compat::{self, SnapshotAge};
 use crate::host::relation::{Relation, pointer_to};
 
 /// Who is doing the work, and so what happens between its steps.
@@ -27,6 +28,8 @@ pub struct Pages {
     pub(super) relation: Relation,
     pub(super) state: Rc<State>,
     pub(super) pace: Pace,
+    /// Of the query that is reading, if its snapshot can grow too old.
+    pub(super) snapshot_age: Cell<Option<SnapshotAge>>,
 }
 
 fn blocks_read_from_disk() -> i64 {
@@ -42,6 +45,11 @@ pub fn lock_name(slot: Slot) -> ItemPointerData {
 const EXCLUSIVE: i32 = pg_sys::ExclusiveLock as i32;
 
 impl Pages {
+    #[inline]
+    pub(super) fn new(relation: Relation, state: Rc<State>) -> Pages {
+        Pages { relation, state, pace: Pace::Query, snapshot_age: Cell::new(None) }
+    }
+
     /// Lends a locked buffer. A checksum is compared when this backend first meets a page or reads it from disk.
     #[inline]
     fn locked<T>(&self, block: u32, mode: u32, visit: impl FnOnce(Buffer, Checksum) -> Result<T>) -> Result<T> {
@@ -74,6 +82,10 @@ impl Store for Pages {
     fn read<T>(&self, block: u32, visit: impl FnOnce(&Page, Checksum) -> Result<T>) -> Result<T> {
         self.reached("page_wanted")?;
         self.locked(block, pg_sys::BUFFER_LOCK_SHARE, |buffer, checksum| {
+            if let Some(age) = self.snapshot_age.get() {
+                // SAFETY: the buffer is locked.
+                age.check(self.relation, unsafe { wal::position_of(buffer) });
+            }
             // SAFETY: the buffer is locked while it is lent.
             visit(unsafe { wal::page_of(buffer) }, checksum)
         })
@@ -88,7 +100,7 @@ impl Store for Pages {
     fn update<T>(&self, block: u32, edit: impl FnOnce(&mut dyn LockedPage, Checksum) -> Result<T>) -> Result<T> {
         self.locked(block, pg_sys::BUFFER_LOCK_EXCLUSIVE, |buffer, checksum| {
             // SAFETY: the buffer is locked exclusively while it is lent.
-            edit(&mut unsafe { ExclusiveBuffer::new(buffer, self.relation.needs_wal()) }, checksum)
+            edit(&mut unsafe { ExclusiveBuffer::new(buffer, wal::is_needed(self.relation)) }, checksum)
         })
     }
 
@@ -97,7 +109,7 @@ impl Store for Pages {
         // SAFETY: the relation is open, and this mode returns the buffer locked exclusively.
         unsafe {
             let buffer = pg_sys::ReadBufferExtended(self.relation.as_ptr(), fork, block, mode, std::ptr::null_mut());
-            wal::overwrite(buffer, used, self.relation.needs_wal());
+            wal::overwrite(buffer, used, wal::is_needed(self.relation));
             pg_sys::UnlockReleaseBuffer(buffer);
         }
         Ok(())

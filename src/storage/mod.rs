@@ -3,22 +3,26 @@
 mod buffers;
 mod errors;
 mod hints;
+mod identity;
 mod predicate_locks;
 mod state;
 mod temp;
+mod truncate;
 mod wal;
 
 use std::rc::Rc;
 
 pub use buffers::{Pace, Pages, lock_name};
 pub use errors::raise;
+pub use identity::is_ours;
 pub use predicate_locks::{is_serializable, lock_whole};
 use qheap_tree::model::{Key, Query};
 use qheap_tree::store::Store;
 use qheap_tree::{Error, Index, Settings};
 use state::State;
 pub use state::{forget, register};
-pub use wal::{flush_metapage_log, write_init_fork};
+pub use truncate::try_truncate;
+pub use wal::write_init_fork;
 
 use crate::columns::Columns;
 use crate::host::compat;
@@ -39,12 +43,22 @@ impl OpenIndex {
     pub unsafe fn new(relation: pgrx::pg_sys::Relation) -> OpenIndex {
         // SAFETY: the caller's promise.
         let relation = unsafe { Relation::new(relation) };
-        OpenIndex { pages: Pages { relation, state: State::of(relation), pace: Pace::Query } }
+        OpenIndex { pages: Pages::new(relation, State::of(relation)) }
     }
 
     pub fn at_pace(mut self, pace: Pace) -> OpenIndex {
         self.pages.pace = pace;
         self
+    }
+
+    /// Says whose query is reading, so that `old_snapshot_threshold` can refuse pages that have changed since.
+    ///
+    /// # Safety
+    /// `snapshot` is null or live. It need not outlast the call.
+    #[inline]
+    pub unsafe fn read_as_of(&self, snapshot: pgrx::pg_sys::Snapshot) {
+        // SAFETY: the caller's promise.
+        self.pages.snapshot_age.set(unsafe { snapshot.as_ref() }.and_then(compat::SnapshotAge::of));
     }
 
     #[inline]
@@ -100,6 +114,8 @@ impl OpenIndex {
     /// `snapshot` is the query's, and outlives its reads.
     #[inline]
     pub unsafe fn begin_reading(&self, queries: &[Query], snapshot: pgrx::pg_sys::Snapshot) {
+        // SAFETY: the caller's promise.
+        unsafe { self.read_as_of(snapshot) };
         if is_serializable() {
             // SAFETY: the caller's promise.
             unsafe { predicate_locks::lock(self.relation(), self.columns().schema(), queries, snapshot) };

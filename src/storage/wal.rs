@@ -10,6 +10,7 @@ use pgrx::pg_sys::{self, Buffer, PageHeaderData};
 use qheap_tree::Result;
 use qheap_tree::store::{LockedPage, PAGE_SIZE, Page};
 
+use crate::host::compat;
 use crate::host::relation::Relation;
 
 /// The tree's bytes follow PostgreSQL's header. The unused ones are the page's hole, which page images leave out.
@@ -21,12 +22,30 @@ thread_local! {
     static DELTA: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
 }
 
+/// Whether changes to the index are logged. With `wal_level = minimal`, a new file is synced at commit instead.
+#[inline]
+pub fn is_needed(index: Relation) -> bool {
+    // SAFETY: a setting, read on the backend's thread.
+    let is_archived = unsafe { pg_sys::wal_level } >= pg_sys::WalLevel::WAL_LEVEL_REPLICA as i32;
+    index.is_permanent() && (is_archived || !compat::has_new_file(&index))
+}
+
 /// # Safety
 /// `buffer` is pinned and locked for as long as the page is used.
 #[inline]
 pub unsafe fn page_of<'a>(buffer: Buffer) -> &'a Page {
     // SAFETY: the caller's promise; a block has room for the header and a page.
     unsafe { &*pg_sys::BufferGetPage(buffer).add(HEADER_SIZE).cast() }
+}
+
+/// Where in the log the page's last change is.
+///
+/// # Safety
+/// `buffer` is pinned and locked.
+pub unsafe fn position_of(buffer: Buffer) -> pg_sys::XLogRecPtr {
+    // SAFETY: the caller's promise. A page starts with the two halves of that position.
+    let [high, low] = unsafe { pg_sys::BufferGetPage(buffer).cast::<[u32; 2]>().read() };
+    u64::from(high) << 32 | u64::from(low)
 }
 
 /// An error in `work` takes the server down, so that a page that differs from its log is never written out.
@@ -70,7 +89,7 @@ pub fn write_init_fork(index: Relation, metapage: &[u8]) {
 /// Makes the metapage's last change durable. Older minor releases of PostgreSQL cut an index's file without
 /// flushing the log, and a crash could then bring back a metapage that names the lost blocks.
 pub fn flush_metapage_log(index: Relation) {
-    if !index.needs_wal() {
+    if !is_needed(index) {
         return;
     }
     // SAFETY: the index is open, and the buffer is pinned and locked while its position is read.

@@ -18,9 +18,13 @@ pub fn is_watched(index: &OpenIndex) -> bool {
     !is_free
 }
 
+/// The index's settings, with merges put off if a bulk load is being watched.
+pub fn settings(index: &OpenIndex) -> Settings {
+    Settings { is_loading: is_watched(index), ..index.settings() }
+}
+
 pub fn backlog(index: &OpenIndex) -> Result<()> {
-    let settings = || Settings { is_loading: is_watched(index), ..index.settings() };
-    if merge_while_due(index, settings)? && !is_watched(index) { settle(index) } else { Ok(()) }
+    if merge_while_due(index, || settings(index))? && !is_watched(index) { settle(index) } else { Ok(()) }
 }
 
 pub fn watch_load(index: &OpenIndex) -> Result<()> {
@@ -40,7 +44,7 @@ pub fn watch_load(index: &OpenIndex) -> Result<()> {
     }
     index.pages.unlock(WATCH);
     settle(index)?;
-    merge_while_due(index, || Settings { is_loading: is_watched(index), ..index.settings() }).map(drop)
+    merge_while_due(index, || settings(index)).map(drop)
 }
 
 /// Returns whether any merge was due.

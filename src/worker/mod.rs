@@ -11,13 +11,12 @@ use std::cell::Cell;
 use std::ffi::{CStr, CString, c_char};
 use std::time::{Duration, Instant};
 
-pub use merge::is_watched;
+pub use merge::{is_watched, settings};
 use pgrx::pg_sys::{self, Datum, Oid};
 use qheap_tree::store::Store;
 use qheap_tree::{Error, Result};
 use truncate::Truncation;
 
-use crate::am;
 use crate::host::compat;
 use crate::host::relation::Relation;
 use crate::storage::{self, OpenIndex, Pace};
@@ -102,7 +101,7 @@ fn in_transaction<T>(oid: Oid, activity: &str, work: fn(&OpenIndex) -> Result<T>
             if is_locked { pg_sys::try_relation_open(oid, pg_sys::NoLock as i32) } else { std::ptr::null_mut() };
         if !opened.is_null() {
             let relation = Relation::new(opened);
-            if am::is_ours(relation) {
+            if storage::is_ours(relation) {
                 let index = OpenIndex::new(opened).at_pace(Pace::Yielding(Box::new(locks::watch_for_waiters(oid))));
                 // This reads the catalog now, which the first temporary file would otherwise do.
                 pg_sys::PrepareTempTablespaces();

@@ -4,8 +4,7 @@ use qheap_tree::store::{Slot, Store};
 use qheap_tree::{Error, Result};
 
 use super::{locks, nap};
-use crate::am;
-use crate::storage::OpenIndex;
+use crate::storage::{self, OpenIndex};
 
 #[derive(PartialEq)]
 pub enum Truncation {
@@ -24,7 +23,7 @@ pub fn when_alone(index: &OpenIndex) -> Result<Truncation> {
     }
     for _ in 0..MOST_NAPS {
         if !locks::is_in_use_by_others(index.relation().rd_id) {
-            return Ok(if am::try_truncate(index) { Truncation::Done } else { Truncation::Overtaken });
+            return Ok(if storage::try_truncate(index) { Truncation::Done } else { Truncation::Overtaken });
         }
         nap(index)?;
     }
