@@ -11,6 +11,7 @@ WITH_SERVER = PG_CONFIG="$(PG_CONFIG)" && export PG_CONFIG &&
 STAGED = $(WITH_SERVER) scripts/with-staged
 SUITE = cargo test --profile suite --package qheap_tests --test suite
 TESTED_MAJORS = 15 18
+COMPILED_MAJORS = 16 17
 
 .PHONY: build setup install uninstall package demo test lint lint-extension unit check check-shipping soak bench tiles
 .NOTPARALLEL:
@@ -35,7 +36,7 @@ demo: setup
 	@$(STAGED) python3 -m bench.demo $(ARGS)
 
 test:
-	@scripts/test-all $(or $(PG),$(TESTED_MAJORS))
+	@scripts/test-all $(or $(PG),$(TESTED_MAJORS) --compile $(COMPILED_MAJORS))
 
 lint: lint-extension
 	@scripts/lint

@@ -5,6 +5,7 @@ set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 target=${CARGO_TARGET_DIR:-$root/target}
+tools=$(realpath -m "$target/tools")
 PG_CONFIG=${PG_CONFIG:-pg_config}
 PROFILE=${PROFILE:-release}
 
@@ -31,15 +32,34 @@ make_scratch() {
     chmod 755 "$scratch"
 }
 
-# Each major version has its own cargo folder, so that switching does not rebuild pgrx.
-target_for() {
-    if [[ $1 == 15 ]]; then echo "$target"; else echo "$target/pg$1"; fi
+# Where `setup` unpacks Debian's packages of a major version that it may not install.
+unpacked_for() {
+    echo "$tools/debian$1"
+}
+
+# Prints the folder of a pg_config's server headers: its own, or those that `setup` unpacked for Debian's server.
+headers_of() {
+    local own folder
+    own=$("$1" --includedir-server) || return
+    for folder in "$own" "$(unpacked_for "$(major_of "$1")")$own"; do
+        [[ ! -f $folder/postgres.h ]] || { echo "$folder" && return; }
+    done
+    return 1
 }
 
 # Whether a pg_config stands for a server with headers, and not for client libraries alone.
 is_complete() {
-    [[ -x $("$1" --bindir)/initdb && -f $("$1" --includedir-server)/postgres.h ]]
+    [[ -x $("$1" --bindir)/initdb && -n $(headers_of "$1") ]]
 } 2>/dev/null
+
+# The cargo folder for PG_CONFIG. Headers differ by major version and by assertions, and each kind has its own folder,
+# so that switching does not rebuild pgrx.
+cargo_folder() {
+    local kind
+    kind=pg$(major_of "$PG_CONFIG")
+    if grep -qs '^#define USE_ASSERT_CHECKING' "$(headers_of "$PG_CONFIG")/pg_config.h"; then kind+=-cassert; fi
+    if [[ $kind == pg15 ]]; then echo "$target"; else echo "$target/$kind"; fi
+}
 
 require_server() {
     command -v "$PG_CONFIG" >/dev/null || fail "$PG_CONFIG was not found: set PG_CONFIG, or run 'make setup'."

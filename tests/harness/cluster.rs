@@ -166,6 +166,11 @@ impl Cluster {
         for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PG")) {
             command.env_remove(name);
         }
+        // A server that set-up unpacked from Debian's packages brings its own client library.
+        let libpq = self.installation.bindir.with_file_name("libpq");
+        if libpq.is_dir() {
+            command.env("LD_LIBRARY_PATH", libpq);
+        }
         command.env("PGHOST", self.socket_dir()).env("PGUSER", "postgres");
         command
     }

@@ -9,6 +9,7 @@ mod prepared;
 mod queries;
 mod real_data;
 mod safety;
+mod setup;
 mod shards;
 mod shipping;
 mod symbols;

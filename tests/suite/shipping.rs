@@ -1,5 +1,6 @@
 //! What a user does with a clone of the last commit. It needs a release build, so `make check-shipping` runs it.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -17,7 +18,14 @@ static CLONE: LazyLock<Scratch> = LazyLock::new(|| {
     output_of(Command::new("git").args(["clone", "--quiet", &url]).arg(clone.path()));
     // The clone's sources are newer than this seed, so only the dependencies are reused.
     let target = std::env::var_os("CARGO_TARGET_DIR").map_or(repository().join("target"), PathBuf::from);
-    output_of(Command::new(repository().join("scripts/seed-target")).arg(target).arg(clone.path().join("target")));
+    let own_target = clone.path().join("target");
+    let mut seed = Command::new(repository().join("scripts/seed-target"));
+    output_of(seed.arg(&target).arg(&own_target).env("PROFILE", "release"));
+    // Headers that set-up unpacked must stay where they are, or pgrx would be built again.
+    fs::create_dir_all(&own_target).unwrap();
+    if let Ok(tools) = target.join("tools").canonicalize() {
+        std::os::unix::fs::symlink(tools, own_target.join("tools")).unwrap();
+    }
     output_of(make_in(clone.path()).arg("package"));
     clone
 });
@@ -37,7 +45,15 @@ fn package(ending: &str) -> PathBuf {
     built.find(|path| path.to_string_lossy().ends_with(ending)).expect("a package")
 }
 
+fn extension_files_in(folder: &Path) -> BTreeSet<String> {
+    let names = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    names.filter(|name| name.starts_with("qheap_gist")).collect()
+}
+
 fn assert_is_a_working_release(installation: Installation) {
+    let of_every_extension = &extension_files_in(CLONE.path()) | &extension_files_in(&CLONE.path().join("sql"));
+    assert_eq!(extension_files_in(&installation.folder("--sharedir").join("extension")), of_every_extension);
+
     let cluster = Cluster::private_on(installation, &[]);
     let printed = run_page(&cluster, &CLONE.path().join("README.md")).unwrap();
     assert!(!printed.trim().is_empty(), "the README's queries returned nothing");
