@@ -125,6 +125,10 @@ fn rank_wide(
         start += tie.len();
     }
     drop(order);
+    // Rows of other parts of the tree may have given the axis a second lane that these rows do not need.
+    if let ([low, high], 0) = (&mut orders[..], shift) {
+        high.clone_from(low);
+    }
     for (side, order) in orders.into_iter().enumerate() {
         let heads: Vec<u64> = rows.iter().map(|row| row.sorted_end(end.head() + side)).collect();
         sorted.push(SortedLane { keys: order.iter().map(|row| heads[*row as usize]).collect(), order });

@@ -5,9 +5,10 @@ use qheap_tree::model::{Axis, Key, Query, Rows, Schema, Span};
 use qheap_tree::{Collector, Settings};
 
 use crate::support::answers::{pairs, scan};
+use crate::support::random::{Generator, Spread};
 use crate::support::shapes::*;
 use crate::support::store::Backend;
-use crate::support::table::ROOMY;
+use crate::support::table::{CRAMPED, ROOMY, Table};
 
 #[test]
 fn limits_intersect_as_tuples_do() {
@@ -34,6 +35,18 @@ fn limits_intersect_as_tuples_do() {
         assert!(expected.iter().all(|code| query.spans[1].holds(code[0])));
         assert_eq!(query.is_contradiction(3), expected.is_empty());
     }
+}
+
+#[test]
+fn a_spilled_build_in_which_one_interval_alone_has_length() {
+    let axes = [Axis::Interval, Axis::Value, Axis::Tail(0)];
+    let mut table = Table::new(Generator::new(&axes, Spread::Scattered, 1), CRAMPED);
+    table.load_keys((0..10_000).map(|row| {
+        let mut key = key_of([Span::at(0), Span::at(row * 7919 % 10_000)]);
+        set_wide(&mut key, &schema(&axes), 0, &[row / 9, row], &[row / 9 + u64::from(row == 0), row]);
+        key
+    }));
+    table.check(20);
 }
 
 const ROWS: usize = 300_000;
