@@ -13,7 +13,7 @@ SUITE = cargo test --profile suite --package qheap_tests --test suite
 TESTED_MAJORS = 15 18
 COMPILED_MAJORS = 16 17
 
-.PHONY: build setup install uninstall package demo test lint lint-extension unit check check-shipping soak bench tiles
+.PHONY: build setup install uninstall package demo test lint lint-extension unit check check-shipping soak fuzz bench tiles
 .NOTPARALLEL:
 MAKEFLAGS += --no-print-directory
 
@@ -57,6 +57,9 @@ check-shipping: setup
 # The long tests run side by side, so that the whole takes QHEAP_SOAK_MINUTES.
 soak: setup
 	@$(STAGED) --failpoints $(SUITE) -- --ignored --nocapture --test-threads 16 $(or $(FILTER),soak)
+
+fuzz:
+	cargo test --package qheap_tree --test tree -- --ignored --nocapture fuzz::for_minutes
 
 bench: setup
 	@$(STAGED) python3 -m bench $(ARGS)

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use crate::error::ensure;
 use crate::format::directory::{Directory, META_BLOCK, META_STAMP, Run};
 use crate::format::page;
 use crate::model::Schema;
@@ -76,8 +77,17 @@ impl<'a, S: Store> Index<'a, S> {
         let mut cached = self.cache.0.borrow_mut();
         match &*cached {
             Some(directory) if directory.is_current(page) => Ok(directory.clone()),
-            _ => Ok(cached.insert(Rc::new(Directory::decode(page)?)).clone()),
+            _ => Ok(cached.insert(Rc::new(self.decode(page)?)).clone()),
         }
+    }
+
+    /// A run's extents bound how far the file grows and how long a descent goes on, so they must lie in the file.
+    #[cold]
+    pub(crate) fn decode(self, page: &crate::store::Page) -> Result<Directory> {
+        let (directory, blocks) = (Directory::decode(page)?, self.store.blocks()?);
+        let mut extents = directory.runs.iter().flat_map(|run| &run.extents);
+        ensure(extents.all(|extent| extent.end() <= blocks), "it lists blocks past the end of the file")?;
+        Ok(directory)
     }
 
     /// Changes the directory in one atomic write, or not at all if `change` fails or changes nothing.

@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::census::{self, Role};
 use super::sublists;
-use crate::format::directory::{Body, Directory, META_BLOCK, Run, Tree};
+use crate::format::directory::{Body, META_BLOCK, Run, Tree};
 use crate::format::node::{self, Link, Node, TagBounds};
 use crate::format::tile::{MAX_ROWS, Slots};
 use crate::model::{Row, Rows, Schema, Span};
@@ -20,16 +20,13 @@ impl<S: Store> Index<'_, S> {
     /// Returns the first flaw found. It takes about `memory` bytes, and temporary files beyond that.
     pub fn verify(self, memory: usize) -> Result<()> {
         // The cached copy of the directory proves nothing about the page.
-        self.store.read(META_BLOCK, |page, _| Directory::decode(page))?;
+        self.store.read(META_BLOCK, |page, _| self.decode(page))?;
         self.map_runs(|reader, run| verify_run(&reader.distrustful(), run, memory)).map(drop)
     }
 }
 
 fn verify_run<S: Store>(reader: &Reader<S>, run: &Run, memory: usize) -> Result<()> {
     let listing_flaw = |flaw| Error::Damaged { block: META_BLOCK, flaw };
-    if run.extents.iter().map(|extent| extent.end()).max() > Some(reader.store.blocks()?) {
-        return Err(listing_flaw("it lists blocks past the end of the file"));
-    }
     let mut roles = vec![None; reader.pages() as usize];
     census::of_run(reader, run, &mut |page, role| {
         reader.block(page)?;

@@ -10,7 +10,7 @@ use crate::format::lanes::Lanes;
 use crate::format::page::{self, BODY_SIZE, Kind, Stamp};
 use crate::model::{Address, Key};
 use crate::reader::Reader;
-use crate::store::Store;
+use crate::store::{Slot, Store};
 use crate::{Error, Index, Result};
 
 /// Whether a merge is due that is too large for an insert. [`Index::merge_backlog`] does it.
@@ -63,6 +63,8 @@ enum Opening {
     Overtaken,
     NeedsBlocks(u32),
     NeedsFewerRuns,
+    /// The job in this slot has lapsed, and its claim would make the file grow for nothing.
+    NeedsJobStruck(Slot),
 }
 
 impl Inserter {
@@ -87,6 +89,7 @@ impl Inserter {
                 Opening::Done => return index.store.reached("buffer_opened").and_then(|()| index.flush(settings())),
                 Opening::Overtaken => {}
                 Opening::NeedsBlocks(blocks) => index.store.grow(blocks)?,
+                Opening::NeedsJobStruck(slot) => index.await_job(slot)?,
                 Opening::NeedsFewerRuns => index.make_room(settings())?,
             }
             index.store.breathe()?;
@@ -111,7 +114,12 @@ fn open_buffer(
     }
     let extent = match space::find(directory, blocks, &[], 1) {
         Grant::Extent(extent) => extent,
-        Grant::Grow(blocks) => return Ok(Opening::NeedsBlocks(blocks)),
+        Grant::Grow(wanted) => {
+            // A job reserves only blocks that exist, but a power loss can take back those that it had not yet written.
+            let blocks = store.blocks()?;
+            let lapsed = directory.jobs.iter().find(|job| job.extents.iter().any(|extent| extent.end() > blocks));
+            return Ok(lapsed.map_or(Opening::NeedsBlocks(wanted), |job| Opening::NeedsJobStruck(job.slot)));
+        }
     };
     let (id, lanes) = (directory.take_run_id(), Lanes::of_schema(&directory.schema));
     let (mut row, mut bytes) = ([0; buffer::MAX_ROW_SIZE], Vec::new());

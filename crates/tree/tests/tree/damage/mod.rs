@@ -2,4 +2,6 @@
 
 mod detected;
 mod disguised;
+mod fuzz;
+mod mutate;
 mod specimen;

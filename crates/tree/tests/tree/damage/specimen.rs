@@ -1,9 +1,9 @@
 //! Small indexes that between them have every kind of page, and ways to spoil a page.
 
 use fastrand::Rng;
-use qheap_tree::Settings;
 use qheap_tree::model::{Axis, Query, Target};
 use qheap_tree::store::{Page, Store};
+use qheap_tree::{Error, Settings};
 
 use crate::support::random::{Generator, Spread};
 use crate::support::shapes::*;
@@ -19,7 +19,7 @@ pub struct Specimen {
     pub table: Table,
     pub queries: Vec<Query>,
     pub target: Target,
-    /// All in use, by the kind of their page.
+    /// All that have been written, by the kind of their page.
     pub blocks: Vec<Vec<u32>>,
 }
 
@@ -31,9 +31,41 @@ impl Specimen {
         table.load(rows);
         table.insert(50);
         table.remove(|address| address % 97 == 0 && address >> 16 < 2);
+        Specimen::of(table)
+    }
+
+    /// Several runs with free blocks between them, dead rows, and the claim of a merge that failed.
+    fn lived_in(axes: &[Axis], spread: Spread, pairs: bool) -> Specimen {
+        let mut table = Table::new(Generator::new(axes, spread, 2), Settings { pairs, ..ROOMY });
+        [2500, 1200].into_iter().for_each(|rows| table.load(rows));
+        table.backend.index().compact(table.settings).unwrap();
+        table.insert(900);
+        table.remove(|address| address % 4 == 0 && address >> 16 < 40);
+        table.backend.at_each_step(|step| if step == "run_written" { Err(Error::Stopped) } else { Ok(()) });
+        assert_eq!(table.backend.index().settle(table.settings), Err(Error::Stopped));
+        table.backend.remove_hooks();
+        Specimen::of(table)
+    }
+
+    /// The same index as release 0.1.0 wrote it: the metapage lacks its last two fields, which are empty.
+    fn in_first_format(self) -> Specimen {
+        let mut page = self.page(0);
+        let length = used(&page) as u16 - 2;
+        page[4..6].copy_from_slice(&length.to_le_bytes());
+        page[BODY_AT + 4] = 1;
+        renew_checksum(&mut page);
+        self.table.backend.write(0, &page).unwrap();
+        assert_eq!(self.table.backend.index().format_version(), Ok(1));
+        self
+    }
+
+    fn of(mut table: Table) -> Specimen {
         let mut queries: Vec<Query> = (0..5).map(|_| table.generator.query(&table.rows)).collect();
         queries.extend([window([0.97, 0.99], [0.97, 0.99]), window([0.3, -9.0], [0.3, 9.0]), Query::ALL]);
-        let target = Target::Plane { axis: 0, point: point([0.4; 2]), slack: 0.0 };
+        let target = match table.generator.axes[..] {
+            [Axis::Tolerant | Axis::Segment, ..] => Target::Plane { axis: 0, point: point([0.4; 2]), slack: 0.0 },
+            _ => table.generator.target(&table.rows),
+        };
         let kind = |block: &u32| table.backend.disk.page(*block)[KIND_AT];
         let mut blocks: Vec<u32> = (0..table.blocks()).filter(|block| kind(block) != 0).collect();
         blocks.sort_by_key(kind);
@@ -51,6 +83,20 @@ impl Specimen {
         let [listed, crowded, _, paired] = all.each_ref().map(|each| each.table.backend.index().stats().unwrap());
         assert!(listed.list_pages > 0 && crowded.guide_pages > 0 && paired.contact_pages > 0, "{listed:?} {crowded:?}");
         all
+    }
+
+    /// [`Self::all`], and others whose files also hold pages that are no longer in use.
+    pub fn for_fuzzing() -> Vec<Specimen> {
+        let more = [
+            Specimen::lived_in(POINTS, Spread::Scattered, false).in_first_format(),
+            Specimen::lived_in(VERSIONS, Spread::Extreme, false),
+            Specimen::lived_in(SEGMENTS, Spread::Grid(300, 4), true).in_first_format(),
+            Specimen::lived_in(&[Axis::Interval], Spread::Ascending, true),
+            Specimen::lived_in(WIDE_VERSIONS, Spread::Grid(40, 3), true),
+            Specimen::new(WIDE_INTERVALS, Spread::Tiny, 6000, false),
+            Specimen::new(&[Axis::Value; 16], Spread::Scattered, 1500, false),
+        ];
+        Specimen::all().into_iter().chain(more).collect()
     }
 
     /// Each kind of page is as likely as any other.

@@ -1,6 +1,7 @@
 //! A page store in memory. Threads share a [`Disk`], and each has its own [`Backend`], as processes do in a server.
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -37,7 +38,7 @@ impl LockedPage for Block {
 #[derive(Default)]
 pub struct Disk {
     blocks: RwLock<Vec<Arc<RwLock<Block>>>>,
-    locked_slots: Mutex<u64>,
+    locked_slots: Mutex<BTreeSet<Slot>>,
     slot_freed: Condvar,
 }
 
@@ -171,21 +172,16 @@ impl Store for Backend {
 
     fn lock(&self, slot: Slot) {
         let mut locked = self.disk.locked_slots.lock();
-        self.disk.slot_freed.wait_while(&mut locked, |locked| *locked >> slot & 1 == 1);
-        *locked |= 1 << slot;
+        self.disk.slot_freed.wait_while(&mut locked, |locked| locked.contains(&slot));
+        locked.insert(slot);
     }
 
     fn try_lock(&self, slot: Slot) -> bool {
-        let mut locked = self.disk.locked_slots.lock();
-        let was_free = *locked >> slot & 1 == 0;
-        *locked |= 1 << slot;
-        was_free
+        self.disk.locked_slots.lock().insert(slot)
     }
 
     fn unlock(&self, slot: Slot) {
-        let mut locked = self.disk.locked_slots.lock();
-        assert!(*locked >> slot & 1 == 1, "slot {slot} is not locked");
-        *locked &= !(1 << slot);
+        assert!(self.disk.locked_slots.lock().remove(&slot), "slot {slot} is not locked");
         self.disk.slot_freed.notify_all();
     }
 
