@@ -2,7 +2,6 @@
 
 use crate::format::buffer::Buffer;
 use crate::format::directory::{Body, Extent, Run, block_in, total_length};
-use crate::format::lanes::Lanes;
 use crate::format::node::{Link, Node};
 use crate::format::page::{self, Kind, Stamp};
 use crate::format::tile::Tile;
@@ -82,7 +81,7 @@ impl<'a, S: Store> Reader<'a, S> {
 
     #[inline]
     pub fn buffer<T>(&self, visit: impl FnOnce(&Buffer) -> T) -> Result<T> {
-        self.page(0, Kind::Buffer, |body| Ok(visit(&Buffer::open(body, Lanes::of_schema(self.schema)))))
+        self.page(0, Kind::Buffer, |body| Ok(Buffer::open(body, self.schema, visit)))
     }
 
     /// Folds a tree from its tiles up, in the order that it was written.

@@ -2,8 +2,8 @@
 
 use super::chunk::{self, Keys};
 use super::partition;
-use super::pile::Pile;
 use super::plan::Plan;
+use super::row_pile::{BATCH_BYTES, BATCH_ROWS, RowPile};
 use super::writer::Writer;
 use crate::format::directory::Tree;
 use crate::format::node::Child;
@@ -16,7 +16,7 @@ pub struct Collector<T> {
     count: u32,
     /// The coordinates of the first row.
     first: Vec<u64>,
-    pile: Option<Pile<T>>,
+    pile: Option<RowPile<T>>,
     plan: Plan,
     chunk_rows: u32,
 }
@@ -48,43 +48,54 @@ impl<T: Temp> Collector<T> {
 
     #[inline]
     pub fn push(&mut self, store: &impl Store<Temp = T>, key: &Key, address: Address) -> Result<()> {
-        self.rows.push_parts(&key.coordinates, key.tags, address);
+        self.check_payload(&key.payload)?;
+        self.rows.push_key(key, address);
         self.pushed(store)
     }
 
     #[inline]
     pub(crate) fn push_row(&mut self, store: &impl Store<Temp = T>, row: Row) -> Result<()> {
+        self.check_payload(row.payload())?;
         self.rows.push(row);
         self.pushed(store)
     }
 
     #[inline]
+    fn check_payload(&self, payload: &[u8]) -> Result<()> {
+        if payload.len() > self.plan.most_payload { Err(Error::PAYLOAD_TOO_LONG) } else { Ok(()) }
+    }
+
+    #[inline]
     fn pushed(&mut self, store: &impl Store<Temp = T>) -> Result<()> {
-        const BATCH_WORDS: usize = 1 << 14;
         self.count = self.count.checked_add(1).ok_or(Error::Limit("rows in a run"))?;
         let newest = self.rows.words.len() - self.rows.stride();
-        let row = Row(&self.rows.words[newest..]);
+        let row = Row::bare(&self.rows.words[newest..]);
         if self.count == 1 {
             self.first = row.coordinates().to_vec();
         }
         if self.plan.admit(row, &self.first) {
             self.chunk_rows = self.plan.chunk_rows();
         }
-        let is_full = if self.pile.is_some() { newest >= BATCH_WORDS } else { self.count > self.chunk_rows };
+        let payload_bytes = self.rows.payload_bytes();
+        if payload_bytes > 0 && self.pile.is_none() {
+            self.plan.mean_payload = payload_bytes.div_ceil(self.count as usize);
+            self.chunk_rows = self.plan.chunk_rows();
+        }
+        let is_full = match self.pile {
+            Some(_) => newest >= BATCH_ROWS * self.rows.stride() || payload_bytes >= BATCH_BYTES,
+            None => self.count > self.chunk_rows,
+        };
         if is_full { self.spill(store) } else { Ok(()) }
     }
 
     fn spill(&mut self, store: &impl Store<Temp = T>) -> Result<()> {
-        let pile = match &mut self.pile {
-            Some(pile) => pile,
-            none => none.insert(Pile::new(store)?),
-        };
-        for words in self.rows.words.chunks(1 << 12) {
-            pile.push(words)?;
-            store.breathe()?;
+        if let Some(pile) = &mut self.pile {
+            pile.push_all(store, &self.rows)?;
+            self.rows.clear();
+        } else {
+            let rows = std::mem::replace(&mut self.rows, Rows::new(self.plan.axes()));
+            self.pile.insert(RowPile::new(store, &self.plan)?).push_all(store, &rows)?;
         }
-        self.rows.clear();
-        self.rows.words.shrink_to(1 << 15);
         Ok(())
     }
 

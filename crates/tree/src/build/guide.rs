@@ -28,7 +28,7 @@ pub fn write_spilled<S: Store>(crowd: &[Subtree], plan: &Plan, writer: &mut Writ
         Collector::with_plan(Plan { is_crowd: true, wants_lists: false, ..Plan::new(&schema, plan.memory) });
     for subtree in crowd {
         writer.reader(&schema).for_each_tile(subtree.child.link, |tile, rows| {
-            rows.iter().try_for_each(|row| entries.push_row(writer.store, Row(&entry(row, tile))))
+            rows.iter().try_for_each(|row| entries.push_row(writer.store, Row::bare(&entry(row, tile))))
         })?;
     }
     Ok(entries.write(writer)?.map(|(tree, _)| tree.root))
@@ -43,7 +43,7 @@ pub fn write<S: Store>(rows: &Rows, layout: &Layout, tiles: Range<usize>, writer
     loop {
         for member in next.by_ref().take(tile::MAX_ROWS - entries.len()) {
             let (row, tile) = members[*member as usize];
-            entries.push(Row(&entry(rows.get(row as usize), layout.tiles[tile as usize].0.link)));
+            entries.push(Row::bare(&entry(rows.get(row as usize), layout.tiles[tile as usize].0.link)));
         }
         if entries.is_empty() {
             break;

@@ -7,11 +7,12 @@ use super::plan::Plan;
 use super::ranks::Ranks;
 use super::split::{self, Cut, Manner, Sample, Set, Split};
 use super::writer::Writer;
-use crate::Result;
 use crate::format::node::Child;
+use crate::format::payload::Sizes;
 use crate::format::tile::{self, Packing};
-use crate::model::Rows;
+use crate::model::{Row, Rows};
 use crate::store::{Phase, Store};
+use crate::{Error, Result};
 
 /// How the tiles came about.
 pub enum Piece {
@@ -89,16 +90,23 @@ impl<S: Store> Splitter<'_, '_, S> {
         self.writer.store.breathe()?;
         self.draw_sample(items);
         // A sample can miss a value that costs every row a bit.
-        let packing = Packing::of(&self.sample.rows);
-        let capacity = packing.capacity();
+        let mut packing = Packing::of(&self.sample.rows);
+        // Payloads differ too much for a sample to tell their size.
+        if self.rows.payload_bytes() > 0 {
+            packing.payloads = Sizes::of(items.iter().map(|item| self.rows.payload(row_of(*item)).len()));
+        }
+        let capacity = packing.capacity().max(1);
         if items.len() <= tile::MAX_ROWS.min(capacity + capacity / 16)
             && let Some(piece) = self.try_tile(items, manner)?
         {
             return Ok(piece);
         }
+        if items.len() == 1 {
+            return Err(Error::PAYLOAD_TOO_LONG);
+        }
         // Each halving still to come narrows a lane by about a bit.
         let capacity = packing.capacity_saving(0.85 * (items.len() as f64 / capacity as f64).log2().clamp(0.0, 7.0));
-        let capacity = capacity - usize::from(capacity < tile::MAX_ROWS) * capacity / 100;
+        let capacity = (capacity - usize::from(capacity < tile::MAX_ROWS) * capacity / 100).max(1);
         let set =
             Set { sample: &self.sample, rows: items.len(), capacity, manner, spacing: self.spacing, plan: self.plan };
         let halve = Split { measure: Measure::Centre(0), cut: Cut::After(items.len() / 2) };
@@ -151,7 +159,9 @@ impl<S: Store> Splitter<'_, '_, S> {
             self.sample.rows.iter().zip(0..).map(|(row, at)| row.address() << 16 | at).collect();
         by_address.sort_unstable();
         self.gathered.clear();
-        by_address.iter().for_each(|word| self.gathered.push(self.sample.rows.get(*word as u16 as usize)));
+        for at in by_address.iter().map(|word| usize::from(*word as u16)) {
+            self.gathered.push(Row(self.sample.rows.get(at).0, self.rows.payload(row_of(items[at]))));
+        }
         let packing = Packing::of(&self.gathered);
         if items.len() > packing.capacity() {
             self.draw_sample(items);

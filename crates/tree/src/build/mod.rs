@@ -17,6 +17,7 @@ mod pile;
 mod plan;
 mod ranks;
 mod router;
+mod row_pile;
 mod split;
 mod writer;
 

@@ -12,29 +12,23 @@ use super::list_writer::ListWriter;
 use super::pile::Pile;
 use super::plan::Plan;
 use super::router::Router;
+use super::row_pile::RowPile;
 use super::writer::Writer;
 use crate::Result;
 use crate::model::{Rows, Span};
 use crate::store::{Phase, Store, Temp};
 
 pub fn build<S: Store>(
-    mut pile: Pile<S::Temp>,
+    mut pile: RowPile<S::Temp>,
     plan: &Plan,
     most_tops: usize,
     writer: &mut Writer<S>,
     keys: &mut Keys<S::Temp>,
 ) -> Result<Vec<Subtree>> {
-    let (store, axes) = (writer.store, plan.axes());
-    let mut rows = Rows::new(axes);
-    let count = (pile.words() / rows.stride() as u64) as usize;
+    let (store, count) = (writer.store, pile.rows());
+    let plan = &Plan { mean_payload: pile.payload_bytes().div_ceil(count), ..*plan };
     if count <= plan.chunk_rows() as usize {
-        rows.words.reserve_exact(pile.words() as usize);
-        pile.for_each_batch(store, axes, |batch| {
-            rows.words.extend_from_slice(&batch.words);
-            Ok(())
-        })?;
-        pile.close();
-        return chunk::build(&rows, plan, most_tops, writer, keys);
+        return chunk::build(&pile.into_rows(store)?, plan, most_tops, writer, keys);
     }
     let (mut subtrees, mut sorted) = (Vec::new(), Vec::new());
     let (drawn, share_a_point) = draw(store, &mut pile, count, plan)?;
@@ -44,7 +38,7 @@ pub fn build<S: Store>(
     let is_root = matches!(keys, Keys::Catalogs(_));
     let plan =
         &Plan { is_crowd: router.is_crowd, wants_lists: plan.wants_lists && !(is_root && router.is_crowd), ..*plan };
-    let parts = deal(store, pile, router, axes)?;
+    let parts = deal(store, pile, router, plan)?;
     for (parts_left, part) in (1..=parts.len()).rev().zip(parts) {
         let mut part_keys = Keys::Parent(Pile::new(store)?);
         let tops = build(part, plan, (plan.sure_fanout() - subtrees.len()) / parts_left, writer, &mut part_keys)?;
@@ -114,24 +108,30 @@ fn merge_keys<S: Store>(
 }
 
 /// Deals the rows into at least two parts, none empty.
-fn deal<S: Store>(store: &S, mut pile: Pile<S::Temp>, mut router: Router, axes: usize) -> Result<Vec<Pile<S::Temp>>> {
-    let mut parts = (0..router.parts).map(|_| Pile::new(store)).collect::<Result<Vec<_>>>()?;
-    pile.for_each_batch(store, axes, |batch| {
+fn deal<S: Store>(
+    store: &S,
+    mut pile: RowPile<S::Temp>,
+    mut router: Router,
+    plan: &Plan,
+) -> Result<Vec<RowPile<S::Temp>>> {
+    let mut parts = (0..router.parts).map(|_| RowPile::new(store, plan)).collect::<Result<Vec<_>>>()?;
+    pile.for_each_batch(store, |batch| {
         store.report(Phase::Partitioning, batch.len());
-        batch.iter().try_for_each(|row| parts[router.route(row)].push(row.0))
+        batch.iter().try_for_each(|row| parts[router.route(row)].push(row))
     })?;
     pile.close();
-    let (parts, empty): (Vec<_>, Vec<_>) = parts.into_iter().partition(|part| part.words() > 0);
-    empty.into_iter().for_each(Pile::close);
+    let (parts, empty): (Vec<_>, Vec<_>) = parts.into_iter().partition(|part| part.rows() > 0);
+    empty.into_iter().for_each(RowPile::close);
     Ok(parts)
 }
 
 /// A sample, and whether all the rows share a point.
-fn draw<T: Temp>(store: &impl Store, pile: &mut Pile<T>, count: usize, plan: &Plan) -> Result<(Rows, bool)> {
+fn draw<T: Temp>(store: &impl Store, pile: &mut RowPile<T>, count: usize, plan: &Plan) -> Result<(Rows, bool)> {
     let mut common = vec![Span::ALL; plan.lanes.axes];
-    let stride = count / (plan.chunk_rows() as usize / 4).min(16_384);
-    let (mut drawn, mut rng, mut skip) = (Rows::new(plan.axes()), fastrand::Rng::with_seed(0), 0);
-    pile.for_each_batch(store, plan.axes(), |batch| {
+    let wanted = (Plan { mean_payload: 0, ..*plan }.chunk_rows() as usize / 4).min(16_384);
+    let stride = (count / wanted).max(1);
+    let (mut drawn, mut rng, mut skip) = (Rows::bare(plan.axes()), fastrand::Rng::with_seed(0), 0);
+    pile.for_each_batch(store, |batch| {
         for row in batch.iter() {
             for (common, [min, max]) in common.iter_mut().zip(row.coordinates().as_chunks().0) {
                 *common = common.intersection(Span { min: *min, max: *max });

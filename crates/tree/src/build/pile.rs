@@ -1,7 +1,6 @@
 //! Words in a temporary file.
 
 use crate::Result;
-use crate::model::Rows;
 use crate::store::{Store, Temp};
 
 /// Words that wait in memory, on their way in or out.
@@ -59,24 +58,10 @@ impl<T: Temp> Pile<T> {
         Ok(self.buffer[self.at - 1])
     }
 
-    /// Lends all the words as rows, some at a time.
-    pub fn for_each_batch(
-        &mut self,
-        store: &impl Store,
-        axes: usize,
-        mut visit: impl FnMut(&Rows) -> Result<()>,
-    ) -> Result<()> {
-        self.rewind()?;
-        let mut rows = Rows::new(axes);
-        while self.unread > 0 {
-            let words = self.unread.min((BUFFERED * rows.stride()) as u64);
-            rows.words.resize(words as usize, 0);
-            self.file.read(bytemuck::cast_slice_mut(&mut rows.words))?;
-            self.unread -= words;
-            visit(&rows)?;
-            store.breathe()?;
-        }
-        Ok(())
+    /// Fills `words` with the next ones. No word may have been read singly since the last rewind.
+    pub fn read_unbuffered(&mut self, words: &mut [u64]) -> Result<()> {
+        self.unread -= words.len() as u64;
+        self.file.read(bytemuck::cast_slice_mut(words))
     }
 
     pub fn close(self) {

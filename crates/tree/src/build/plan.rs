@@ -5,6 +5,9 @@ use crate::format::node::Columns;
 use crate::format::tile;
 use crate::model::{Row, Schema, Tails};
 
+/// Room for a few dozen of the longest rows, so that parting them always gets somewhere.
+const LEAST_MEMORY_WITH_PAYLOADS: usize = 1 << 18;
+
 #[derive(Clone, Copy)]
 pub struct Plan {
     /// The lanes that a row can need, those of tails included.
@@ -16,6 +19,10 @@ pub struct Plan {
     pub varying: Tails,
     pub segment_axis: Option<usize>,
     pub memory: usize,
+    /// Zero if the index has no payloads.
+    pub most_payload: usize,
+    /// The mean length of the payloads of the rows in hand, rounded up.
+    pub mean_payload: usize,
     /// The rows are part of a crowd whose guide is someone else's to write, so they are simply put in order.
     pub is_crowd: bool,
     pub wants_lists: bool,
@@ -32,6 +39,8 @@ impl Plan {
             varying: Tails::NONE,
             segment_axis: schema.segment_axis(),
             memory,
+            most_payload: schema.most_payload(),
+            mean_payload: 0,
             is_crowd: false,
             wants_lists: axes > 1,
         }
@@ -63,7 +72,12 @@ impl Plan {
         let bytes_a_row = 8 * (2 * self.axes() + 2) + 8 * self.lanes.axes + 12 * self.lanes.len() + 24;
         // Wide codes are sorted with both their ends in one list.
         let bytes_a_row = bytes_a_row + if self.varying.is_empty() { 0 } else { 16 };
-        (self.memory / bytes_a_row).clamp(2 * tile::MAX_ROWS, 12_000_000) as u32
+        if self.mean_payload == 0 {
+            return (self.memory / bytes_a_row).clamp(2 * tile::MAX_ROWS, 12_000_000) as u32;
+        }
+        // A payload also has its place, and its share of what the build keeps about each tile.
+        let bytes_a_row = bytes_a_row + 8 + self.mean_payload + self.mean_payload / 8;
+        (self.memory.max(LEAST_MEMORY_WITH_PAYLOADS) / bytes_a_row).min(12_000_000) as u32
     }
 
     /// How many children a node holds, whatever their tags and fences.

@@ -4,6 +4,7 @@ use super::measure::Measure;
 use super::plan::Plan;
 use super::ranks::RANK_RANGE;
 use super::split::{self, Cut, Manner, Sample, Set};
+use crate::format::payload::Sizes;
 use crate::format::tile::Packing;
 use crate::model::{MAX_AXES, Row, Rows, WideEnd};
 
@@ -108,10 +109,12 @@ impl Router {
             regions.sort_by_key(rows_of);
             let is_too_large = |region: &mut Region| rows_of(region) > plan.chunk_rows() as usize / 10 * 9;
             let Some(region) = regions.pop_if(is_too_large) else { break };
+            let mut packing = Packing::of(&region.sample.rows);
+            packing.payloads = Sizes::all(plan.mean_payload);
             let mut set = Set {
                 sample: &region.sample,
                 rows: rows_of(&region),
-                capacity: Packing::of(&region.sample.rows).capacity(),
+                capacity: packing.capacity().max(1),
                 manner: region.manner,
                 spacing: split::spacing(count, plan.lanes.axes),
                 plan,

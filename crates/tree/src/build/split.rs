@@ -59,7 +59,7 @@ pub struct Sample {
 
 impl Sample {
     pub fn new(plan: &Plan) -> Sample {
-        Sample { rows: Rows::new(plan.axes()), ranks: Vec::new(), ranks_a_row: 2 * plan.lanes.axes }
+        Sample { rows: Rows::bare(plan.axes()), ranks: Vec::new(), ranks_a_row: 2 * plan.lanes.axes }
     }
 
     pub fn push(&mut self, row: Row, ranks: &[u32]) {

@@ -10,5 +10,6 @@ pub(crate) mod list;
 pub(crate) mod mask;
 pub(crate) mod node;
 pub(crate) mod page;
+pub(crate) mod payload;
 pub(crate) mod tile;
 pub(crate) mod wide;

@@ -333,6 +333,15 @@ impl<'a> Node<'a> {
         children
     }
 
+    /// Those of `children` that have no end above `code` on an axis.
+    #[inline]
+    pub fn ending_by(&self, mut children: Children, axis: usize, code: u64) -> Children {
+        for lane in self.lanes.of(2 * axis)..=self.lanes.of(2 * axis + 1) {
+            keep_words_within(self.columns(lane).1, 0, code, &mut children.0);
+        }
+        children
+    }
+
     fn keep_reaching_wide(&self, children: &mut Children, query: &Query) {
         wide::keep_within(query, children, |coordinate, limit, span, children| {
             let lane = self.lanes.of(coordinate);

@@ -9,10 +9,11 @@ use super::frame::{FRAME_SIZE, Frame};
 use super::lanes::Lanes;
 use super::mask::Mask;
 use super::page::BODY_SIZE;
+use super::payload::{Payloads, Sizes};
 use super::wide;
 use crate::Result;
 use crate::error::ensure;
-use crate::model::{Address, Query, Row, Rows, Shape, Span};
+use crate::model::{Address, Query, Row, Rows, Schema, Shape, Span};
 
 pub const MAX_ROWS: usize = 1024;
 pub type Slots = Mask<{ MAX_ROWS / 64 }>;
@@ -22,6 +23,20 @@ const DEAD_AT: usize = 2;
 /// A field is read as a whole word, so the last record is followed by this much.
 const SLACK: usize = 8;
 
+/// The bytes for the rows themselves. The records and the dead bits may each end in the middle of a byte.
+fn room(lanes: Lanes) -> usize {
+    BODY_SIZE - HEADER_SIZE - FRAME_SIZE * (lanes.len() + 1) - SLACK - 2
+}
+
+impl Schema {
+    /// The most bytes that a row's payload can have: what leaves it a tile to itself, which is less than a buffer holds.
+    pub fn most_payload(&self) -> usize {
+        /// A lone row has only its offset and its dead bit.
+        const LONE_ROW_SIZE: usize = 3;
+        if self.has_payload { room(Lanes::of_schema(self)) - Sizes::all(1).fixed_size() - LONE_ROW_SIZE } else { 0 }
+    }
+}
+
 /// The packing that a set of rows needs.
 pub struct Packing {
     lanes: Lanes,
@@ -30,6 +45,7 @@ pub struct Packing {
     first_block: u64,
     block_bits: u8,
     offset_bits: u8,
+    pub payloads: Sizes,
 }
 
 impl Packing {
@@ -44,7 +60,9 @@ impl Packing {
         let frames = Self::words(lanes).map(|word| Frame::of(rows.iter().map(move |row| row.0[word]))).collect();
         let first_block = addresses.min >> 16;
         let block_bits = bit_width((addresses.max >> 16) - first_block);
-        Packing { lanes, frames, first_block, block_bits, offset_bits: bit_width(offsets) }
+        let lengths = rows.iter().map(|row| row.payload().len());
+        let payloads = if rows.payload_bytes() == 0 { Sizes::default() } else { Sizes::of(lengths) };
+        Packing { lanes, frames, first_block, block_bits, offset_bits: bit_width(offsets), payloads }
     }
 
     /// Which word of a row each frame packs.
@@ -65,8 +83,8 @@ impl Packing {
     /// How many would fit if each took this many bits fewer.
     pub fn capacity_saving(&self, bits: f64) -> usize {
         let sketch_bits = 8 * self.frames.iter().filter(|frame| !frame.is_constant()).count();
-        let room = BODY_SIZE - HEADER_SIZE - FRAME_SIZE * self.frames.len() - SLACK - 2;
-        let row_bits = (sketch_bits + self.record_bits() + 1) as f64;
+        let room = room(self.lanes) - self.payloads.fixed_size();
+        let row_bits = (sketch_bits + self.record_bits() + 1) as f64 + self.payloads.bits_a_row();
         MAX_ROWS.min(((8 * room) as f64 / (row_bits - bits).max(1.0)) as usize)
     }
 
@@ -105,6 +123,7 @@ impl Packing {
                 put_bits(records, slot * record_bits + usize::from(frame.rest_at), rest);
             }
         }
+        self.payloads.encode(rows, body);
     }
 }
 
@@ -212,6 +231,24 @@ impl<'a> Tile<'a> {
             scatter(slots, &mut words[word..], stride, |slot| lane.get(slot));
         }
         scatter(slots, &mut words[stride - 1..], stride, |slot| self.address(slot));
+        if !self.payload_section().is_empty() && out.keeps_payloads() {
+            let (mut payloads, mut index) =
+                (Payloads::open(self.payload_section(), self.rows), out.len() - slots.len());
+            slots.for_each(|slot| {
+                out.set_payload(index, payloads.take(slot));
+                index += 1;
+            });
+        }
+    }
+
+    #[inline]
+    fn payload_section(&self) -> &'a [u8] {
+        &self.body[usize::from(u16_at(self.body, 6)) + self.records.len()..]
+    }
+
+    /// Whether all that follows the dead bits is the rows' payloads.
+    pub fn is_whole(&self) -> bool {
+        self.payload_section().is_empty() || Payloads::open(self.payload_section(), self.rows).is_whole(self.rows)
     }
 
     /// The live rows that pass the query.
@@ -277,7 +314,7 @@ impl<'a> Tile<'a> {
         let tags = self.tags();
         slots.retain(|slot| {
             let [left, right, bottom, top] = [0, 1, 2, 3].map(|end| ends[end].get(slot));
-            shape.meets(Row(&[left, right, bottom, top, tags.get(slot) >> (4 * axis), 0]).segment(0))
+            shape.meets(Row::bare(&[left, right, bottom, top, tags.get(slot) >> (4 * axis), 0]).segment(0))
         });
     }
 }

@@ -12,7 +12,7 @@ pub enum Presence {
     Once,
     Missing,
     Twice,
-    /// Under another key. The check is a Bloom filter, so a rare one passes for [`Presence::Once`]; it has a new seed
+    /// Under another key, or with another payload. The check is a Bloom filter, so a rare one passes for [`Presence::Once`]; it has a new seed
     /// each time.
     Elsewhere,
 }
@@ -27,15 +27,15 @@ pub struct Fingerprints {
 
 impl Fingerprints {
     /// The word of the filter and the bits in it that stand for a row.
-    fn place(&self, coordinates: &[u64], tags: u64, address: Address) -> (usize, u64) {
-        let hash = self.hasher.hash_one((coordinates, tags, address));
+    fn place(&self, coordinates: &[u64], tags: u64, payload: &[u8], address: Address) -> (usize, u64) {
+        let hash = self.hasher.hash_one((coordinates, tags, payload, address));
         let bits = (0..5).fold(0, |bits, part| bits | 1 << (hash >> (6 * part) & 63));
         ((hash >> 30) as usize % self.filter.len(), bits)
     }
 
     pub fn presence(&self, key: &Key, address: Address) -> Presence {
         let copies = self.runs.iter().flatten().filter(|set| set.contains(address));
-        let (word, bits) = self.place(&key.coordinates[..2 * self.axes], key.tags, address);
+        let (word, bits) = self.place(&key.coordinates[..2 * self.axes], key.tags, &key.payload, address);
         match copies.count() {
             0 => Presence::Missing,
             1 if self.filter[word] & bits == bits => Presence::Once,
@@ -57,7 +57,7 @@ impl<S: Store> Index<'_, S> {
             let (mut once, mut twice) = (AddressSet::default(), AddressSet::default());
             reader.for_each_page(&run.body, |rows| {
                 for row in rows.iter() {
-                    let (word, bits) = prints.place(row.coordinates(), row.tags(), row.address());
+                    let (word, bits) = prints.place(row.coordinates(), row.tags(), row.payload(), row.address());
                     prints.filter[word] |= bits;
                     if !once.insert(row.address()) {
                         twice.insert(row.address());

@@ -52,7 +52,7 @@ pub fn verify<S: Store>(reader: &Reader<S>, tree: Tree, memory: usize) -> Result
             if !link.is_tile() {
                 return merge(reader, link.page(), lane, below, memory);
             }
-            let mut rows = Rows::new(reader.axes());
+            let mut rows = Rows::bare(reader.axes());
             reader.tile(link.page(), |tile| tile.unpack(&Slots::first(tile.len()), &mut rows))?;
             let mut keys: Vec<u64> = rows.iter().map(|row| row.sorted_end(coordinate)).collect();
             keys.sort_unstable();

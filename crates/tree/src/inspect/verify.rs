@@ -35,7 +35,10 @@ fn verify_run<S: Store>(reader: &Reader<S>, run: &Run, memory: usize) -> Result<
     if let Some(page) = roles.iter().position(Option::is_none) {
         return Err(reader.damaged(page as u32, "nothing refers to it"));
     }
-    let Body::Tree { tree, bounds, contacts } = &run.body else { return reader.buffer(|_| ()) };
+    let Body::Tree { tree, bounds, contacts } = &run.body else {
+        let is_whole = reader.buffer(|buffer| buffer.is_whole())?;
+        return if is_whole { Ok(()) } else { Err(reader.damaged(0, "it ends in the middle of a row")) };
+    };
 
     let root = verify_tree(reader, *tree, memory, &|_| true)?;
     let extents = root.spans.chunks(2).map(|ends| ends[0].hull(ends[1])).map(|span| [span.min, span.max]);
@@ -149,10 +152,18 @@ fn node_flaw(node: &Node, below: &[Summary]) -> Option<&'static str> {
 
 fn verify_tile<S: Store>(reader: &Reader<S>, page: u32, is_valid: &dyn Fn(Row) -> bool) -> Result<Summary> {
     let mut rows = Rows::new(reader.axes());
-    let (live, mut spans) = reader.tile(page, |tile| {
+    let (is_whole, live, mut spans) = reader.tile(page, |tile| {
         tile.unpack(&Slots::first(tile.len()), &mut rows);
-        (tile.live().len() as u64, (0..2 * reader.axes()).map(|at| tile.coordinate(at).span()).collect::<Vec<Span>>())
+        (
+            tile.is_whole(),
+            tile.live().len() as u64,
+            (0..2 * reader.axes()).map(|at| tile.coordinate(at).span()).collect::<Vec<Span>>(),
+        )
     })?;
+    let most_payload = reader.schema.most_payload();
+    if !is_whole || rows.iter().any(|row| row.payload().len() > most_payload) {
+        return Err(reader.damaged(page, "its payloads do not have the lengths that it lists"));
+    }
     let span_of = |at: usize| rows.iter().map(|row| Span::at(row.0[at])).fold(Span::NONE, Span::hull);
     if !(0..spans.len()).map(span_of).eq(spans.iter().copied()) || !rows.iter().all(is_valid) {
         return Err(reader.damaged(page, "a row is out of its bounds"));

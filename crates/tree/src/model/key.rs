@@ -39,6 +39,8 @@ impl Tag {
 pub struct Key {
     pub coordinates: [u64; 2 * MAX_AXES],
     pub tags: u64,
+    /// Bytes that are kept with the row and never searched. It must be empty unless the schema has a payload.
+    pub payload: Vec<u8>,
 }
 
 impl Key {

@@ -5,6 +5,7 @@ mod key;
 mod query;
 mod rows;
 mod schema;
+mod space;
 mod tails;
 mod target;
 
@@ -12,6 +13,7 @@ pub use key::{Address, Key, MAX_AXES, Tag};
 pub use query::{Query, Shape, Span};
 pub use rows::{Row, Rows};
 pub use schema::{Axis, Schema};
+pub use space::{Metric, Space};
 pub use tails::Tails;
 pub(crate) use tails::WideEnd;
 pub use target::{Distance, Target};

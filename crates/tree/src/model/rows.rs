@@ -4,11 +4,23 @@ use qheap_geometry::Segment;
 
 use super::key::{Address, Key, segment_of};
 
-/// The coordinates, then the tags, then the address.
+/// The coordinates, then the tags, then the address; and apart from those words, the payload.
 #[derive(Clone, Copy, Debug)]
-pub struct Row<'a>(pub(crate) &'a [u64]);
+pub struct Row<'a>(pub(crate) &'a [u64], pub(crate) &'a [u8]);
 
 impl<'a> Row<'a> {
+    /// A row with no payload.
+    #[inline]
+    pub(crate) fn bare(words: &'a [u64]) -> Row<'a> {
+        Row(words, &[])
+    }
+
+    /// The bytes of [`Key::payload`].
+    #[inline]
+    pub fn payload(self) -> &'a [u8] {
+        self.1
+    }
+
     #[inline]
     pub fn coordinates(self) -> &'a [u64] {
         &self.0[..self.0.len() - 2]
@@ -40,6 +52,10 @@ impl<'a> Row<'a> {
     pub fn copy_to(self, key: &mut Key) {
         key.coordinates[..self.0.len() - 2].copy_from_slice(self.coordinates());
         key.tags = self.tags();
+        key.payload.clear();
+        if !self.1.is_empty() {
+            key.payload.extend_from_slice(self.1);
+        }
     }
 }
 
@@ -47,11 +63,59 @@ impl<'a> Row<'a> {
 pub struct Rows {
     stride: usize,
     pub(crate) words: Vec<u64>,
+    payloads: Vec<u8>,
+    /// Where each row's payload ends, up to the last row that has one. So rows without cost nothing.
+    payload_ends: Vec<usize>,
+    keeps_payloads: bool,
 }
 
 impl Rows {
     pub fn new(axes: usize) -> Rows {
-        Rows { stride: 2 * axes + 2, words: Vec::new() }
+        Rows {
+            stride: 2 * axes + 2,
+            words: Vec::new(),
+            payloads: Vec::new(),
+            payload_ends: Vec::new(),
+            keeps_payloads: true,
+        }
+    }
+
+    /// Rows that leave out the payloads of those that are added.
+    pub(crate) fn bare(axes: usize) -> Rows {
+        Rows { keeps_payloads: false, ..Rows::new(axes) }
+    }
+
+    #[inline]
+    pub(crate) fn keeps_payloads(&self) -> bool {
+        self.keeps_payloads
+    }
+
+    /// Of all rows together.
+    #[inline]
+    pub(crate) fn payload_bytes(&self) -> usize {
+        self.payloads.len()
+    }
+
+    #[inline]
+    pub(crate) fn payload(&self, index: usize) -> &[u8] {
+        let Some(end) = self.payload_ends.get(index) else { return &[] };
+        let start = self.payload_ends.get(index.wrapping_sub(1)).copied().unwrap_or(0);
+        self.payloads.get(start..*end).unwrap_or_default()
+    }
+
+    /// Gives a row its payload. No later row may have one yet.
+    pub(crate) fn set_payload(&mut self, index: usize, payload: &[u8]) {
+        if self.keeps_payloads && !payload.is_empty() {
+            self.payload_ends.resize(index, self.payloads.len());
+            self.payloads.extend_from_slice(payload);
+            self.payload_ends.push(self.payloads.len());
+        }
+    }
+
+    pub(crate) fn reserve_exact(&mut self, rows: usize, payload_bytes: usize) {
+        self.words.reserve_exact(rows * self.stride);
+        self.payloads.reserve_exact(payload_bytes);
+        self.payload_ends.reserve_exact(if payload_bytes > 0 { rows } else { 0 });
     }
 
     #[inline]
@@ -78,23 +142,67 @@ impl Rows {
     #[inline]
     pub fn clear(&mut self) {
         self.words.clear();
+        self.payloads.clear();
+        self.payload_ends.clear();
     }
 
     #[inline]
     pub fn get(&self, index: usize) -> Row<'_> {
-        Row(&self.words[index * self.stride..][..self.stride])
+        Row(&self.words[index * self.stride..][..self.stride], self.payload(index))
     }
 
     #[inline]
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Row<'_>> + Clone {
-        self.words.chunks_exact(self.stride).map(Row)
+        self.words.chunks_exact(self.stride).enumerate().map(|(index, words)| Row(words, self.payload(index)))
     }
 
     #[inline]
     pub fn push(&mut self, row: Row) {
         self.words.extend_from_slice(row.0);
+        if !row.1.is_empty() {
+            self.set_payload(self.len() - 1, row.1);
+        }
     }
 
+    /// Adds a row with a key's coordinates, tags and payload.
+    #[inline]
+    pub fn push_key(&mut self, key: &Key, address: Address) {
+        self.push_parts(&key.coordinates, key.tags, address);
+        if !key.payload.is_empty() {
+            self.set_payload(self.len() - 1, &key.payload);
+        }
+    }
+
+    pub(crate) fn append(&mut self, other: &Rows) {
+        let first = self.len();
+        self.words.extend_from_slice(&other.words);
+        (0..other.payload_ends.len()).for_each(|index| self.set_payload(first + index, other.payload(index)));
+    }
+
+    /// Keeps the rows that pass, in their order.
+    pub(crate) fn retain(&mut self, mut keeps: impl FnMut(Row) -> bool) {
+        let (stride, mut kept) = (self.stride, 0);
+        let (mut start, mut kept_ends, mut kept_bytes) = (0, 0, 0);
+        for index in 0..self.len() {
+            let end = self.payload_ends.get(index).copied();
+            let (words, payload) = (index * stride..(index + 1) * stride, start..end.unwrap_or(start));
+            start = payload.end;
+            if keeps(Row(&self.words[words.clone()], &self.payloads[payload.clone()])) {
+                self.words.copy_within(words, kept * stride);
+                kept += 1;
+                if end.is_some() {
+                    self.payloads.copy_within(payload.clone(), kept_bytes);
+                    (kept_ends, kept_bytes) = (kept, kept_bytes + payload.len());
+                    self.payload_ends[kept - 1] = kept_bytes;
+                }
+            }
+        }
+        self.words.truncate(kept * stride);
+        self.payloads.truncate(kept_bytes);
+        self.payload_ends.truncate(kept_ends);
+    }
+
+    /// Adds a row with no payload.
     #[inline]
     pub fn push_parts(&mut self, coordinates: &[u64], tags: u64, address: Address) {
         self.words.extend_from_slice(&coordinates[..self.stride - 2]);
@@ -108,12 +216,12 @@ impl Rows {
         indexes.for_each(|index| self.push(from.get(index)));
     }
 
-    /// Replaces a row, or adds one at the end.
+    /// Replaces a row of [`Self::bare`] rows, or adds one at the end.
     #[inline]
     pub(crate) fn put(&mut self, index: usize, row: Row) {
         match self.words.get_mut(index * self.stride..(index + 1) * self.stride) {
             Some(words) => words.copy_from_slice(row.0),
-            None => self.push(row),
+            None => self.words.extend_from_slice(row.0),
         }
     }
 

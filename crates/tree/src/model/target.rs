@@ -3,6 +3,7 @@
 use qheap_geometry::Point;
 
 use super::float;
+use super::space::Space;
 
 /// A row's place in an ordered scan. Distances of one scan are all real or all whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,6 +42,10 @@ pub enum Target {
     Whole { axis: usize, code: u64 },
     /// The real difference between doubles, less a relative 1e-12 of both.
     Real { axis: usize, value: f64 },
+    /// The real distance that [`Space::bound`] gives, exactly.
+    Space(Space),
+    /// The real value of a coordinate, or its negation if `is_descending`. A NaN comes last either way.
+    End { coordinate: usize, is_descending: bool },
     /// No bound: every row is measured before the first is returned.
     Unbounded,
 }

@@ -34,7 +34,7 @@ impl Anchors {
     /// Every row in the window.
     pub fn all(directory: Rc<Directory>, window: &Query) -> Anchors {
         let sources = vec![Source::Rows { epochs: Epochs::ALL, query: Box::new(*window) }];
-        let batch = Batch::of_rows(directory.schema.axes.len());
+        let batch = Batch::of_keys(directory.schema.axes.len());
         Anchors {
             directory,
             window: *window,

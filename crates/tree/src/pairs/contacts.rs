@@ -35,7 +35,7 @@ pub fn find_contacts<S: Store>(
         store,
         schema,
         partners: Partners::new(index, &reader, tree, epochs)?,
-        meetings: Rows::new(axes),
+        meetings: Rows::bare(axes),
         marks: Collector::new(&meeting::marks_schema(schema), memory / 2),
         busy: Vec::new(),
         most_busy: if may_stretch { memory / 2 / stretches::BYTES_A_ROW } else { 0 },

@@ -68,13 +68,13 @@ impl Pairs {
             directory,
             is_self_join: false,
             done: AddressSet::default(),
-            batch: Rows::new(axes),
+            batch: Rows::bare(axes),
             next_anchor: 0,
             nearby: Nearby::new(axes),
             has_nearby: false,
             probe: None,
             scan: Scan::default(),
-            partners: Batch::of_rows(axes),
+            partners: Batch::of_keys(axes),
             next_partner: 0,
         }
     }

@@ -25,7 +25,7 @@ pub struct Nearby {
 impl Nearby {
     pub fn new(axes: usize) -> Nearby {
         let columns = vec![Vec::new(); 2 * axes];
-        Nearby { rows: Rows::new(axes), columns, mask: Vec::new(), scan: Scan::default(), batch: Batch::of_rows(axes) }
+        Nearby { rows: Rows::bare(axes), columns, mask: Vec::new(), scan: Scan::default(), batch: Batch::of_keys(axes) }
     }
 
     /// Returns false if the anchors are too few or too scattered.

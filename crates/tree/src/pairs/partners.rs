@@ -37,8 +37,8 @@ impl<'a, S: Store> Partners<'a, S> {
             older: (index.directory()?, Epochs { first: 0, last: epochs.first - 1 }),
             walk: Walk::default(),
             scan: Scan::default(),
-            batch: Batch::of_rows(reader.axes()),
-            found: Rows::new(reader.axes()),
+            batch: Batch::of_keys(reader.axes()),
+            found: Rows::bare(reader.axes()),
             covered: AddressSet::default(),
         })
     }

@@ -25,7 +25,7 @@ impl SegmentSweep {
         memory: usize,
     ) -> Result<Option<SegmentSweep>> {
         let most = (memory / (Sweep::BYTES_PER_SEGMENT + size_of::<Address>())).min(Sweep::MAX_SEGMENTS);
-        let (mut scan, mut batch) = (Scan::default(), Batch::of_rows(2));
+        let (mut scan, mut batch) = (Scan::default(), Batch::of_keys(2));
         let (mut segments, mut addresses) = (Vec::new(), Vec::new());
         scan.start_in(directory.clone(), Epochs::ALL, Duplicates::Never);
         while scan.next(index, from_ref(window), &mut batch)? {

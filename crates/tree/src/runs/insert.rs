@@ -32,23 +32,35 @@ struct OpenBuffer {
     run: u64,
     block: u32,
     lanes: Lanes,
+    /// Zero if the index has no payloads.
+    most_payload: usize,
 }
 
 impl OpenBuffer {
     fn of(directory: &Directory) -> Option<OpenBuffer> {
         let run = directory.runs.last().filter(|run| run.is_open())?;
-        Some(OpenBuffer { run: run.id, block: run.extents[0].start, lanes: Lanes::of_schema(&directory.schema) })
+        let (lanes, most_payload) = (Lanes::of_schema(&directory.schema), directory.schema.most_payload());
+        Some(OpenBuffer { run: run.id, block: run.extents[0].start, lanes, most_payload })
     }
 
     /// Returns false if the buffer takes no more rows.
     fn append<S: Store>(self, index: Index<S>, key: &Key, address: Address) -> Result<bool> {
-        let mut bytes = [0; buffer::MAX_ROW_SIZE];
-        let row = buffer::encode(self.lanes, key, address, &mut bytes);
-        let stamp = Stamp { run: self.run, number: 0, kind: Kind::Buffer };
-        let appended = index.store.update(self.block, |locked, checksum| {
-            let body = page::open(locked.bytes(), self.block, stamp, checksum).map_err(|error| error.at(self.block))?;
-            let has_room = body.len() + row.len() <= BODY_SIZE && !page::is_sealed(locked.bytes());
-            if has_room { page::append(locked, row).map(|()| true) } else { Ok(false) }
+        if key.payload.len() > self.most_payload {
+            return Err(Error::PAYLOAD_TOO_LONG);
+        }
+        let (stamp, has_payload) = (Stamp { run: self.run, number: 0, kind: Kind::Buffer }, self.most_payload > 0);
+        let appended = buffer::encode(self.lanes, has_payload, key, address, |row| {
+            index.store.update(self.block, |locked, checksum| {
+                let body =
+                    page::open(locked.bytes(), self.block, stamp, checksum).map_err(|error| error.at(self.block))?;
+                match body.len() + row.len() {
+                    _ if page::is_sealed(locked.bytes()) => Ok(false),
+                    ..=BODY_SIZE => page::append(locked, row).map(|()| true),
+                    // The buffer is about to be closed and merged, so a shorter row must not slip in after this one.
+                    _ if has_payload => page::seal(locked).map(|()| false),
+                    _ => Ok(false),
+                }
+            })
         });
         match appended {
             Err(Error::Replaced { .. }) if !index.directory()?.has_run(self.run) => Ok(false),
@@ -109,6 +121,9 @@ fn open_buffer(
     if OpenBuffer::of(directory).is_some_and(|open| Some(open) != full) {
         return Ok(Opening::Overtaken);
     }
+    if key.payload.len() > directory.schema.most_payload() {
+        return Err(Error::PAYLOAD_TOO_LONG);
+    }
     if policy::is_crowded(directory) {
         return Ok(Opening::NeedsFewerRuns);
     }
@@ -122,18 +137,14 @@ fn open_buffer(
         }
     };
     let (id, lanes) = (directory.take_run_id(), Lanes::of_schema(&directory.schema));
-    let (mut row, mut bytes) = ([0; buffer::MAX_ROW_SIZE], Vec::new());
-    page::compose(
-        &mut bytes,
-        Stamp { run: id, number: 0, kind: Kind::Buffer },
-        buffer::encode(lanes, key, address, &mut row),
-    );
+    let (stamp, mut bytes) = (Stamp { run: id, number: 0, kind: Kind::Buffer }, Vec::new());
+    buffer::encode(lanes, directory.schema.has_payload, key, address, |row| page::compose(&mut bytes, stamp, row));
     store.write(extent.start, &bytes)?;
     store.reached("buffer_written")?;
     if let Some(full) = full {
         close(directory, full.run);
     }
-    let (epochs, rows) = (Epochs { first: id, last: id }, buffer::capacity(lanes) as u32);
+    let (epochs, rows) = (Epochs { first: id, last: id }, buffer::capacity(&directory.schema) as u32);
     directory.runs.push(Run { id, epochs, rows, dead: 0, extents: vec![extent], body: Body::Buffer { open: true } });
     Ok(Opening::Done)
 }
@@ -153,8 +164,7 @@ impl<S: Store> Index<'_, S> {
             self.in_locked_slot(FOREGROUND, || self.merge_due(FOREGROUND, policy, settings))?;
         }
         let directory = self.directory()?;
-        let rows =
-            |due: std::ops::Range<usize>| directory.runs[due].iter().map(|run| u64::from(run.live())).sum::<u64>();
+        let rows = |due: std::ops::Range<usize>| policy::weight(&directory.schema, &directory.runs[due]);
         let due = Policy::busy(&directory, settings).due(&directory);
         let is_large = due.is_some_and(|due| rows(due) > u64::from(settings.foreground_rows));
         Ok(if is_large { Backlog::Due } else { Backlog::None })

@@ -2,7 +2,7 @@
 
 use super::Settings;
 use super::job::{BACKGROUND, FOREGROUND, Job, MAINTENANCE};
-use super::policy::{MOST_ROWS_WITHOUT_CONTACTS, Policy};
+use super::policy::{self, MOST_ROWS_WITHOUT_CONTACTS, Policy};
 use crate::build::{Collector, Writer};
 use crate::format::directory::{BOUNDED_AXES, Body, Run};
 use crate::pairs;
@@ -42,7 +42,7 @@ impl<S: Store> Index<'_, S> {
 
     pub(super) fn merge_due(self, slot: Slot, policy: Policy, settings: Settings) -> Result<bool> {
         let Some(job) = self.claim(slot, |directory| policy.due(directory))? else { return Ok(false) };
-        let is_small = job.runs().iter().map(|run| u64::from(run.live())).sum::<u64>() <= MOST_ROWS_WITHOUT_CONTACTS;
+        let is_small = policy::weight(&job.directory.schema, job.runs()) <= MOST_ROWS_WITHOUT_CONTACTS;
         let is_hurried = settings.is_loading || (slot == FOREGROUND && is_small);
         job.merge(Settings { pairs: settings.pairs && !is_hurried, ..settings }).map(|()| true)
     }

@@ -2,11 +2,12 @@
 //! together, like the digits of a binary counter.
 
 use std::ops::Range;
+use std::slice::from_ref;
 
 use super::Settings;
 use crate::format::buffer;
-use crate::format::directory::Directory;
-use crate::format::lanes::Lanes;
+use crate::format::directory::{Directory, Run};
+use crate::model::Schema;
 
 /// Up to this many runs, a bulk load puts merges off and inserts leave large ones to others.
 const TOLERATED_RUNS: usize = 24;
@@ -51,7 +52,7 @@ impl Policy {
         let idle = directory.runs.iter().filter(|run| !run.is_open() && directory.claimant(run).is_none()).count();
         let near_full = directory.runs.len().saturating_sub(MOST_RUNS - DOUBLINGS_BEFORE_FULL);
         let excess = idle.saturating_sub(TOLERATED_RUNS).max(near_full).min(31);
-        let two_buffers = 2 * buffer::capacity(Lanes::of_schema(&directory.schema)) as u64;
+        let two_buffers = 2 * buffer::capacity(&directory.schema) as u64;
         let most_rows = (u64::from(settings.foreground_rows).max(two_buffers) << excess).min(Policy::BUSY.most_rows);
         Policy { most_rows, ..Policy::busy(directory, settings) }
     }
@@ -60,7 +61,7 @@ impl Policy {
     pub fn due(self, directory: &Directory) -> Option<Range<usize>> {
         let (mut end, mut newer, mut due) = (directory.runs.len(), 0, None);
         for (at, run) in directory.runs.iter().enumerate().rev() {
-            let rows = u64::from(run.live());
+            let rows = weight(&directory.schema, from_ref(run));
             let is_taken = run.is_open() || directory.claimant(run).is_some();
             if is_taken || newer + rows > self.most_rows {
                 if due.is_some() {
@@ -78,6 +79,17 @@ impl Policy {
         }
         due
     }
+}
+
+/// The work of merging some runs, in rows. Rows with payloads can be few to a page, so there a page counts for at least
+/// as much as a buffer does.
+pub fn weight(schema: &Schema, runs: &[Run]) -> u64 {
+    let rows_a_page = if schema.has_payload { buffer::capacity(schema) as u128 } else { 0 };
+    let of_run = |run: &Run| {
+        let by_pages = u128::from(run.pages()) * rows_a_page * u128::from(run.live()) / u128::from(run.rows.max(1));
+        u64::from(run.live()).max(by_pages as u64)
+    };
+    runs.iter().map(of_run).sum()
 }
 
 /// True if the metapage should take no further run.

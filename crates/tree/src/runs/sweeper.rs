@@ -2,7 +2,6 @@
 
 use crate::Result;
 use crate::format::buffer::Buffer;
-use crate::format::lanes::Lanes;
 use crate::format::mask::Mask;
 use crate::format::node::{Link, Node};
 use crate::format::page::{self, Kind};
@@ -45,9 +44,11 @@ impl<'a, S: Store> Sweeper<'a, S> {
             buffer.select(&Query::ALL).for_each(|slot| self.live.push((slot, buffer.address(slot))));
             buffer.len()
         })?;
-        let (live, doomed, lanes) = (self.live.len(), self.doomed(), Lanes::of_schema(self.reader.schema));
+        let (live, doomed) = (self.live.len(), self.doomed());
         if !doomed.is_empty() {
-            self.rewrite(0, Kind::Buffer, |body| Ok(Buffer::open(body, lanes).without(&doomed)))?;
+            self.rewrite(0, Kind::Buffer, |body| {
+                Ok(Buffer::open(body, self.reader.schema, |buffer| buffer.without(&doomed)))
+            })?;
         }
         Ok((rows - live + doomed.len()) as u32)
     }

@@ -42,6 +42,13 @@ pub fn real_slack(target: f64) -> f64 {
     target.abs() * 4e-12
 }
 
+/// The code of the least that a coordinate in `span`, or its negation, can be.
+#[inline]
+pub fn least_end(span: Span, is_descending: bool) -> u64 {
+    let code = if is_descending { span.max } else { span.min }.clamp(float::NEG_INFINITY, float::INFINITY);
+    if is_descending { float::encode(-float::decode(code)) } else { code }
+}
+
 /// Adds the bound of each step to `out`, with the step's number.
 pub fn of_steps(target: &Target, node: &Node, steps: &[Step], fenced_axis: Option<usize>, out: &mut Vec<Ticket>) {
     #[inline(always)]
@@ -76,6 +83,15 @@ pub fn of_steps(target: &Target, node: &Node, steps: &[Step], fenced_axis: Optio
                 Distance::real(fence(axis, child).map_or(to_box, |fence| to_box.max(fence.vertical_gap(point))))
             })
         }
+        Target::Space(ref space) => {
+            let extents: Vec<_> = (space.axis..space.axis + space.axes).map(|axis| node.extents(axis)).collect();
+            let bound = |child| Distance::real(space.bound_of(extents.iter().map(|extent| extent(child))));
+            each(node, space.axis, steps, out, bound)
+        }
+        Target::End { coordinate, is_descending } => {
+            let bound = |child| Distance::whole(least_end(node.span(child, coordinate), is_descending));
+            each(node, coordinate / 2, steps, out, bound)
+        }
         Target::Whole { axis, code } => {
             let extent = node.extents(axis);
             each(node, axis, steps, out, |child| Distance::whole(whole_gap(extent(child), code)))
@@ -99,7 +115,8 @@ pub fn sole_key(target: &Target, schema: &Schema, node: &Node, child: usize) -> 
         return None;
     }
     let mut key = Key::default();
-    for coordinate in 2 * axes.start..2 * axes.end {
+    let tails = schema.tails();
+    for coordinate in (2 * axes.start..2 * axes.end).flat_map(|head| tails.end(head).words()) {
         let span = node.span(child, coordinate);
         key.coordinates[coordinate] = (span.min == span.max).then_some(span.min)?;
     }

@@ -65,6 +65,8 @@ pub struct Nearest {
     /// The queued rows. `free_rows` lists the places of those that have left.
     rows: Rows,
     free_rows: Vec<u32>,
+    /// By place in `rows`, up to the last that has had one.
+    payloads: Vec<Vec<u8>>,
     unmeasured: Rows,
     returned: Returned,
     last: Distance,
@@ -85,7 +87,8 @@ impl Nearest {
             bounds: Vec::new(),
             remainders: Vec::new(),
             outskirts: Vec::new(),
-            rows: Rows::new(axes),
+            rows: Rows::bare(axes),
+            payloads: Vec::new(),
             free_rows: Vec::new(),
             unmeasured: Rows::new(axes),
             returned: Returned::default(),
@@ -110,6 +113,7 @@ impl Nearest {
         self.bounds.clear();
         self.rows.clear();
         self.free_rows.clear();
+        self.payloads.clear();
         self.remainders.clear();
         self.outskirts.clear();
         self.returned.reset(queries.len() > 1);
@@ -162,7 +166,8 @@ impl Nearest {
                         continue;
                     }
                     (self.last, self.returned_rows) = (distance, self.returned_rows + 1);
-                    return Ok(Some((self.rows.get(at as usize), distance)));
+                    let payload = self.payloads.get(at as usize).map_or(&[][..], Vec::as_slice);
+                    return Ok(Some((Row(self.rows.get(at as usize).0, payload), distance)));
                 }
                 Item::Remainder(at) => {
                     let remainder = self.remainders[at as usize];
@@ -210,6 +215,12 @@ impl Nearest {
             let distance = measure(row).max(self.last);
             let at = self.free_rows.pop().unwrap_or(self.rows.len() as u32);
             self.rows.put(at as usize, row);
+            if self.payloads.len() <= at as usize && !row.payload().is_empty() {
+                self.payloads.resize_with(at as usize + 1, Vec::new);
+            }
+            if let Some(payload) = self.payloads.get_mut(at as usize) {
+                row.payload().clone_into(payload);
+            }
             self.queue.push(distance, Item::Row(at));
         }
         self.unmeasured.clear();

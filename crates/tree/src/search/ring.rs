@@ -3,11 +3,11 @@
 
 use qheap_geometry::Point;
 
-use super::lower_bound::{gap, length, overshoot, real_slack, whole_gap, with_slack};
+use super::lower_bound::{gap, least_end, length, overshoot, real_slack, whole_gap, with_slack};
 use crate::format::buffer::Buffer;
 use crate::format::node::{Children, Node};
 use crate::format::tile::{MAX_ROWS, Slots, Tile};
-use crate::model::{Distance, Query, Span, Target, float};
+use crate::model::{Distance, Query, Space, Span, Target, float};
 
 const SLOT_BITS: u32 = MAX_ROWS.ilog2();
 
@@ -20,8 +20,8 @@ pub fn in_tile(target: &Target, tile: &Tile, left: Slots, wanted: usize) -> (Slo
     let outside = (left.len() > ring_rows).then(|| limit_to_ring(target, tile, ring_rows, &mut within)).flatten();
     let mut taken = if outside.is_some() { tile.select_among(left, &within) } else { left };
     let outside = outside.filter(|_| taken.len() < left.len());
-    let extents = |axis: usize| {
-        let (low, high, is_flat) = (tile.coordinate(2 * axis), tile.coordinate(2 * axis + 1), tile.is_flat(axis));
+    let extents = |[low, high]: [usize; 2]| {
+        let (low, high, is_flat) = (tile.coordinate(low), tile.coordinate(high), tile.is_flat(low / 2));
         move |slot: usize| {
             let start = Span::at(low.get(slot));
             if is_flat { start } else { start.hull(Span::at(high.get(slot))) }
@@ -34,22 +34,23 @@ pub fn in_tile(target: &Target, tile: &Tile, left: Slots, wanted: usize) -> (Slo
 /// Like [`in_tile`]. A buffer has no order, so all its rows are bounded.
 #[inline]
 pub fn in_buffer(target: &Target, buffer: &Buffer, mut left: Slots, wanted: usize) -> (Slots, Option<Distance>) {
-    let dropped = keep_nearest(target, |axis| buffer.extents(axis), wanted, &mut left);
+    let dropped = keep_nearest(target, |coordinates| buffer.extents(coordinates), wanted, &mut left);
     (left, dropped)
 }
 
 /// Measuring a row costs several times what bounding it does, so all but the nearest are dropped. Returns how near
-/// those can be. `extents` gives each row's on an axis.
+/// those can be. `between` gives each row's extent between two coordinates of an axis.
 #[inline]
 fn keep_nearest<E: Fn(usize) -> Span>(
     target: &Target,
-    extents: impl Fn(usize) -> E,
+    between: impl Fn([usize; 2]) -> E,
     wanted: usize,
     slots: &mut Slots,
 ) -> Option<Distance> {
     if slots.len() <= wanted + wanted / 2 {
         return None;
     }
+    let extents = |axis: usize| between([2 * axis, 2 * axis + 1]);
     // A double that is not negative orders as its bits do, and clearing the last of them only lowers it.
     let real = |gap: f64| gap.abs().to_bits() >> SLOT_BITS;
     let of_real = |key: u64, slack: f64| with_slack(f64::from_bits(key << SLOT_BITS), slack);
@@ -68,6 +69,16 @@ fn keep_nearest<E: Fn(usize) -> Span>(
             let extent = extents(axis);
             let key = |slot| whole_gap(extent(slot), code).min(u64::MAX >> SLOT_BITS);
             Some(Distance::whole(keep_least(slots, wanted, key)))
+        }
+        Target::Space(ref space) => {
+            let extents: Vec<E> = (space.axis..space.axis + space.axes).map(extents).collect();
+            let key = |slot| real(space.bound_of(extents.iter().map(|extent| extent(slot))));
+            Some(Distance::real(f64::from_bits(keep_least(slots, wanted, key) << SLOT_BITS)))
+        }
+        Target::End { coordinate, is_descending } => {
+            let end = between([coordinate; 2]);
+            let key = |slot| least_end(end(slot), is_descending) >> SLOT_BITS;
+            Some(Distance::whole(keep_least(slots, wanted, key) << SLOT_BITS))
         }
         Target::Vertical { .. } | Target::Unbounded => None,
     }
@@ -108,7 +119,17 @@ fn limit_to_ring(target: &Target, tile: &Tile, rows: usize, query: &mut Query) -
                 gap(tile.extent(axis), value) + size(tile.extent(axis)) * rows as f64 / tile.len() as f64 / 2.0;
             Some(with_slack(limit_around(query, axis, value, radius)?, real_slack(value)))
         }
-        Target::Vertical { .. } | Target::Unbounded => None,
+        Target::Space(ref space) => {
+            let (mut sizes, mut gaps) = ([0.0; Space::MOST_AXES], [0.0; Space::MOST_AXES]);
+            for own in 0..space.axes {
+                // A NaN is at no distance, and no ring holds it.
+                let extent = Some(tile.extent(space.axis + own)).filter(|extent| extent.max <= float::INFINITY)?;
+                (sizes[own], gaps[own]) = (size(extent), space.gap(own, extent));
+            }
+            let side = side_of_share(&mut sizes[..space.axes], rows as f64 / tile.len() as f64);
+            limit_to_shell(query, space, space.length(gaps.into_iter()) + side * 0.4)
+        }
+        Target::End { .. } | Target::Vertical { .. } | Target::Unbounded => None,
     }
 }
 
@@ -116,16 +137,69 @@ fn limit_to_ring(target: &Target, tile: &Tile, rows: usize, query: &mut Query) -
 /// should be taken.
 pub fn in_node(target: &Target, node: &Node) -> Option<(Children, Distance)> {
     const FEWEST_CHILDREN: usize = 24;
-    // A distance with slack can be off by more the larger a child is, so each child needs a bound of its own.
-    let Target::Plane { axis, point, slack: 0.0 } = *target else { return None };
+    /// The ring's radius, in sides of a child.
+    const RADIUS: f64 = 0.75;
     if node.len() < FEWEST_CHILDREN {
         return None;
     }
-    let radius = (size(node.extents(axis)(0)) * size(node.extents(axis + 1)(0))).sqrt() * 0.75;
-    let mut square = Query::ALL;
-    let reach = limit_to_square(&mut square, axis, point, radius)?;
-    let near = node.reaching(node.all(), &square);
-    (reach > 0.0 && (1..node.len()).contains(&near.len())).then(|| (near, with_slack(reach, 0.0)))
+    let (first_size, mut ring) = (|axis: usize| size(node.extents(axis)(0)), Query::ALL);
+    let (near, beyond) = match *target {
+        // A distance with slack can be off by more the larger a child is, so each child needs a bound of its own.
+        Target::Plane { axis, point, slack: 0.0 } => {
+            let radius = (first_size(axis) * first_size(axis + 1)).sqrt() * RADIUS;
+            let reach = limit_to_square(&mut ring, axis, point, radius)?;
+            (node.reaching(node.all(), &ring), with_slack(reach, 0.0))
+        }
+        Target::Space(ref space) => {
+            let axes = space.axis..space.axis + space.axes;
+            let sizes = axes.clone().map(first_size).filter(|size| *size > 0.0);
+            let (volume, sides) = sizes.fold((1.0, 0), |(volume, sides), size| (volume * size, sides + 1));
+            let beyond = limit_to_shell(&mut ring, space, root(volume, sides) * RADIUS)?;
+            // A NaN is at no distance, so a child that has one is near.
+            let far = node.all().without(&node.reaching(node.all(), &ring));
+            (node.all().without(&axes.fold(far, |far, axis| node.ending_by(far, axis, float::INFINITY))), beyond)
+        }
+        _ => return None,
+    };
+    (beyond > Distance::real(0.0) && (1..node.len()).contains(&near.len())).then_some((near, beyond))
+}
+
+fn root(value: f64, degree: usize) -> f64 {
+    match degree {
+        0 | 1 => value,
+        2 => value.sqrt(),
+        _ => value.powf(1.0 / degree as f64),
+    }
+}
+
+/// The side of a cube that holds a share of a box with these sides. The box may be thinner than the cube on some axes.
+fn side_of_share(sizes: &mut [f64], share: f64) -> f64 {
+    sizes.sort_unstable_by(|a, b| b.total_cmp(a));
+    let (mut volume, mut side) = (share, 0.0);
+    for (before, size) in sizes.iter().enumerate() {
+        volume *= size;
+        side = root(volume, before + 1).max(side);
+    }
+    side
+}
+
+/// Narrows `query` to the rows within `radius` of a space's box on every axis. Returns how near the others can be,
+/// unless they have a NaN, or nothing if the radius is not finite.
+fn limit_to_shell(query: &mut Query, space: &Space, radius: f64) -> Option<Distance> {
+    let mut least_gap = radius.is_finite().then_some(f64::INFINITY)?;
+    for own in 0..space.axes {
+        let mut edge = |side: f64, open: u64| {
+            if !side.is_finite() {
+                return open;
+            }
+            let (code, far) = (float::encode(side), open.clamp(float::NEG_INFINITY, float::INFINITY));
+            least_gap = least_gap.min(space.gap(own, Span::at(code).hull(Span::at(far))));
+            code
+        };
+        let within = Span { min: edge(space.low[own] - radius, 0), max: edge(space.high[own] + radius, u64::MAX) };
+        query.limit_to_overlap(space.axis + own, within);
+    }
+    Some(Distance::real(space.scale * space.length([least_gap].into_iter())))
 }
 
 fn size(extent: Span) -> f64 {

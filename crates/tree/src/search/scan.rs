@@ -36,6 +36,29 @@ impl Batch {
         Batch { rows: Some(Rows::new(axes)), ..Batch::default() }
     }
 
+    /// Like [`Self::of_rows`], but it leaves out the payloads.
+    pub fn of_keys(axes: usize) -> Batch {
+        Batch { rows: Some(Rows::bare(axes)), ..Batch::default() }
+    }
+
+    /// Keeps the rows that pass, with their addresses and origins. The batch must have rows.
+    pub fn retain(&mut self, mut keeps: impl FnMut(Row) -> bool) {
+        let rows = self.rows.as_mut().expect("a batch of rows");
+        let (mut seen, mut ends) = (0, self.origins.iter_mut().map(|(_, end)| end).peekable());
+        self.addresses.clear();
+        rows.retain(|row| {
+            let is_kept = keeps(row);
+            if is_kept {
+                self.addresses.push(row.address());
+            }
+            seen += 1;
+            while let Some(end) = ends.next_if(|end| **end <= seen) {
+                *end = self.addresses.len();
+            }
+            is_kept
+        });
+    }
+
     /// Where a row came from, unless it was pushed.
     pub fn origin(&self, row: usize) -> Option<Origin> {
         self.origins.iter().find(|(_, end)| row < *end).map(|(origin, _)| *origin)

@@ -7,6 +7,8 @@ mod growth;
 mod interleaving;
 mod model;
 mod pairs;
+mod payloads;
+mod space;
 mod support;
 mod threads;
 mod wide;

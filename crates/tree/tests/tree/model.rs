@@ -5,7 +5,7 @@ use qheap_tree::model::{Key, Query, Span, Target};
 use qheap_tree::{Collector, Inserter, Presence, Settings};
 
 use crate::support::answers::scan;
-use crate::support::random::{Generator, Spread};
+use crate::support::random::{Generator, Payloads, Spread};
 use crate::support::shapes::*;
 use crate::support::store::Backend;
 use crate::support::table::{CRAMPED, ROOMY, Table};
@@ -14,9 +14,14 @@ const SPREADS: [Spread; 6] =
     [Spread::Grid(30, 4), Spread::Scattered, Spread::Tiny, Spread::Extreme, Spread::Ascending, Spread::Crowded];
 
 fn live_through_changes(axes: &[Axis], rows: usize) {
+    live_with_payloads(axes, Payloads::None, rows);
+}
+
+fn live_with_payloads(axes: &[Axis], payloads: Payloads, rows: usize) {
     for (seed, spread) in SPREADS.into_iter().enumerate() {
         let settings = if (seed + axes.len()).is_multiple_of(2) { ROOMY } else { CRAMPED };
-        let mut table = Table::new(Generator::new(axes, spread, (100 * axes.len() + seed) as u64), settings);
+        let generator = Generator::new(axes, spread, (100 * axes.len() + seed) as u64);
+        let mut table = Table::new(generator.with_payloads(payloads), settings);
         table.check(2);
         table.load(rows);
         table.check(30);
@@ -58,6 +63,16 @@ fn wide_codes() {
     live_through_changes(WIDE_INTERVALS, 5000);
     live_through_changes(WIDE_VERSIONS, 9000);
     live_through_changes(&[Interval, Segment, Interval, Value, Tail(3), Tail(0), Tail(0)], 3000);
+}
+
+#[test]
+fn payloads() {
+    live_with_payloads(POINTS, Payloads::Of(8), 4000);
+    live_with_payloads(SEGMENTS, Payloads::UpTo(40), 3000);
+    live_with_payloads(BOXES, Payloads::Mixed, 2000);
+    live_with_payloads(WIDE_VERSIONS, Payloads::Mixed, 2000);
+    live_with_payloads(&[Interval; 16], Payloads::Mixed, 300);
+    live_with_payloads(&[Value], Payloads::Of(5000), 300);
 }
 
 #[test]

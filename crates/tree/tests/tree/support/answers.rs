@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use qheap_geometry::{Point, Segment};
-use qheap_tree::model::{Address, Distance, Query, Row, Span, Tag, Target, float};
+use qheap_tree::model::{Address, Distance, Key, Query, Row, Space, Span, Tag, Target, float};
 use qheap_tree::{Batch, Duplicates, Nearest, Pairs, Result, Scan};
 
 use super::store::Backend;
@@ -39,6 +39,7 @@ pub fn distance(target: Target, row: Row) -> Distance {
         | Target::Vertical { axis, .. }
         | Target::Whole { axis, .. }
         | Target::Real { axis, .. }
+        | Target::Space(Space { axis, .. })
             if row.tags() & Tag::Null.on(axis) != 0 =>
         {
             Distance::NULL
@@ -50,6 +51,16 @@ pub fn distance(target: Target, row: Row) -> Distance {
         Target::Vertical { axis, point } => Distance::real(row.segment(axis).vertical_distance(point)),
         Target::Whole { axis, code } => {
             Distance::whole(extent(axis).min.saturating_sub(code).max(code.saturating_sub(extent(axis).max)))
+        }
+        Target::Space(space) => {
+            let mut key = Key::default();
+            row.copy_to(&mut key);
+            Distance::real(space.bound(&key))
+        }
+        Target::End { coordinate, .. } if row.tags() & Tag::Null.on(coordinate / 2) != 0 => Distance::NULL,
+        Target::End { coordinate, is_descending } => {
+            let value = float::decode(row.coordinates()[coordinate].max(float::NEG_INFINITY));
+            Distance::real(if is_descending { -value } else { value })
         }
         Target::Real { axis, value } => Distance::real(gap(axis, value)),
     }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use qheap_geometry::{Point, Segment};
-use qheap_tree::model::{Axis, Key, Query, Rows, Shape, Span, Tag, Target, float};
+use qheap_tree::model::{Axis, Key, Metric, Query, Rows, Schema, Shape, Space, Span, Tag, Target, float};
 
 use super::shapes::{limit_to_wide_overlap, rect, schema, set_wide, wide_end};
 
@@ -21,6 +21,16 @@ pub enum Spread {
     Crowded,
 }
 
+/// The lengths of the rows' payloads.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Payloads {
+    None,
+    Of(usize),
+    UpTo(usize),
+    /// From none at all to the limit.
+    Mixed,
+}
+
 #[derive(Clone)]
 pub struct Generator {
     pub rng: Rng,
@@ -28,12 +38,50 @@ pub struct Generator {
     pub spread: Spread,
     /// One column in about this many is NULL, empty or inexact.
     pub odd_one_in: Option<u32>,
+    pub payloads: Payloads,
     drawn: u32,
 }
 
 impl Generator {
     pub fn new(axes: &[Axis], spread: Spread, seed: u64) -> Generator {
-        Generator { rng: Rng::with_seed(seed), axes: axes.to_vec(), spread, odd_one_in: Some(40), drawn: 0 }
+        Generator {
+            rng: Rng::with_seed(seed),
+            axes: axes.to_vec(),
+            spread,
+            odd_one_in: Some(40),
+            payloads: Payloads::None,
+            drawn: 0,
+        }
+    }
+
+    pub fn with_payloads(self, payloads: Payloads) -> Generator {
+        Generator { payloads, ..self }
+    }
+
+    pub fn schema(&self) -> Schema {
+        Schema { has_payload: self.payloads != Payloads::None, ..schema(&self.axes) }
+    }
+
+    fn payload(&mut self) -> Vec<u8> {
+        let length = match self.payloads {
+            Payloads::None => 0,
+            Payloads::Of(length) => length,
+            Payloads::UpTo(most) => self.rng.usize(..=most),
+            Payloads::Mixed => {
+                let (most, bits) = (self.schema().most_payload(), self.rng.u32(..14));
+                let any = self.rng.usize(..=most.min(1 << bits));
+                if self.rng.u32(..20) == 0 {
+                    self.pick(&[127, 128, most - 1, most])
+                } else {
+                    self.pick(&[0, any % 9, any])
+                }
+            }
+        };
+        let mut payload = vec![0; length];
+        if length > 0 {
+            self.rng.fill(&mut payload);
+        }
+        payload
     }
 
     pub fn without_tags(self) -> Generator {
@@ -135,7 +183,7 @@ impl Generator {
     }
 
     pub fn key(&mut self) -> Key {
-        let mut key = Key::default();
+        let mut key = Key { payload: self.payload(), ..Key::default() };
         self.drawn += 1;
         for column in self.columns() {
             let axis = column.start;
@@ -226,6 +274,22 @@ impl Generator {
         query
     }
 
+    /// A target on some axes from this one on, which may be a point, a box or open on some sides.
+    pub fn space(&mut self, rows: &Rows, axis: usize, axes: usize) -> Space {
+        let (mut low, mut high, is_point) = ([0.0; 8], [0.0; 8], self.rng.bool());
+        for own in 0..axes {
+            let [from, to] = self.real_limits(rows, axis + own);
+            (low[own], high[own]) = match self.rng.u32(..12) {
+                _ if is_point => (from, from),
+                0 => (f64::NEG_INFINITY, to),
+                1 => (from, f64::INFINITY),
+                _ => (from, to),
+            };
+        }
+        let metric = self.pick(&[Metric::Euclidean, Metric::Taxicab, Metric::Chebyshev]);
+        Space { axis, axes, low, high, metric, blur: self.pick(&[0.0, 1.2e-7, 0.01]), scale: self.pick(&[1.0, 6.4e6]) }
+    }
+
     pub fn target(&mut self, rows: &Rows) -> Target {
         let mut targets = vec![Target::Unbounded];
         for axis in 0..self.axes.len() {
@@ -247,6 +311,11 @@ impl Generator {
                 _ => {}
             }
         }
+        let searched = schema(&self.axes).searched_axes();
+        let axis = self.rng.usize(..searched);
+        let axes = self.rng.usize(1..=(searched - axis).min(Space::MOST_AXES));
+        targets.push(Target::Space(self.space(rows, axis, axes)));
+        targets.push(Target::End { coordinate: 2 * axis + self.rng.usize(..2), is_descending: self.rng.bool() });
         self.pick(&targets)
     }
 }

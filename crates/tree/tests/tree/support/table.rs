@@ -8,7 +8,7 @@ use qheap_tree::{Batch, Collector, Duplicates, Inserter, Presence, Scan, Setting
 
 use super::answers::{self, assert_same, distance};
 use super::random::Generator;
-use super::shapes::{address, schema};
+use super::shapes::address;
 use super::store::Backend;
 
 pub const ROOMY: Settings = Settings { memory: 1 << 30, pairs: false, foreground_rows: 4096, is_loading: false };
@@ -29,7 +29,7 @@ pub struct Table {
 
 impl Table {
     pub fn new(generator: Generator, settings: Settings) -> Table {
-        let (backend, rows) = (Backend::create(&schema(&generator.axes)), Rows::new(generator.axes.len()));
+        let (backend, rows) = (Backend::create(&generator.schema()), Rows::new(generator.axes.len()));
         Table { backend, settings, generator, rows, inserter: Inserter::default(), scan: Scan::default(), rows_ever: 0 }
     }
 
@@ -42,7 +42,7 @@ impl Table {
     /// Adds a row to the list alone.
     pub fn note(&mut self, key: &Key) -> Address {
         let address = address(self.rows_ever);
-        self.rows.push_parts(&key.coordinates, key.tags, address);
+        self.rows.push_key(key, address);
         self.rows_ever += 1;
         address
     }
@@ -67,7 +67,7 @@ impl Table {
     }
 
     pub fn load_keys(&mut self, keys: impl IntoIterator<Item = Key>) {
-        let mut collector = Collector::new(&schema(&self.generator.axes), self.settings.memory);
+        let mut collector = Collector::new(&self.generator.schema(), self.settings.memory);
         for key in keys {
             let address = self.note(&key);
             collector.push(&self.backend, &key, address).unwrap();
@@ -203,6 +203,6 @@ impl Table {
     }
 }
 
-fn parts(row: Row<'_>) -> (Address, u64, &[u64]) {
-    (row.address(), row.tags(), row.coordinates())
+fn parts(row: Row<'_>) -> (Address, u64, &[u64], &[u8]) {
+    (row.address(), row.tags(), row.coordinates(), row.payload())
 }
