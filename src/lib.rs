@@ -16,6 +16,7 @@ pgrx::pg_module_magic!();
 
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
+    host::out_of_memory::register();
     host::settings::register();
     storage::register();
 }

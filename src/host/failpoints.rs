@@ -1,14 +1,16 @@
 //! Lets a test break a backend at a named step. Release builds leave this out.
 //!
 //! `qheap_gist.fail_at` is `step:action` or `step:action:n`, to act from the nth time that a process gets there.
+//! `qheap_gist.fail_allocations_from` is n, to refuse Rust its nth allocation from then on, and every later one.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::CString;
 
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 use pgrx::{PgSqlErrorCode, ereport, pg_sys};
 
 static FAIL_AT: GucSetting<Option<CString>> = GucSetting::<Option<CString>>::new(None);
+static FAIL_ALLOCATIONS_FROM: GucSetting<i32> = GucSetting::<i32>::new(0);
 
 /// The advisory lock that the `wait` action takes in shared mode.
 const GATE: i64 = 4242;
@@ -23,6 +25,8 @@ unsafe extern "C" {
 thread_local! {
     /// The setting that is being counted for, and how often its step was reached.
     static REACHED: RefCell<(String, u32)> = const { RefCell::new((String::new(), 0)) };
+    /// The same for allocations.
+    static ALLOCATIONS: Cell<(i32, i32)> = const { Cell::new((0, 0)) };
 }
 
 pub fn register() {
@@ -35,6 +39,18 @@ pub fn register() {
         GucContext::Suset,
         GucFlags::default(),
     );
+    let (name, about) = (c"qheap_gist.fail_allocations_from", c"Runs a backend out of memory, for tests.");
+    let (context, flags) = (GucContext::Suset, GucFlags::default());
+    GucRegistry::define_int_guc(name, about, about, &FAIL_ALLOCATIONS_FROM, 0, i32::MAX, context, flags);
+}
+
+/// Counts an allocation, and says whether it should fail. It allocates nothing itself.
+pub fn is_out_of_memory() -> bool {
+    // SAFETY: a setting, read on the backend's thread.
+    let (first, (counted, times)) = (unsafe { *FAIL_ALLOCATIONS_FROM.as_ptr() }, ALLOCATIONS.get());
+    let times = if counted == first { times.saturating_add(1) } else { 1 };
+    ALLOCATIONS.set((first, times));
+    first != 0 && times >= first
 }
 
 pub fn reached(step: &str) {

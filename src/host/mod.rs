@@ -6,5 +6,6 @@ pub mod compat;
 pub mod failpoints;
 pub mod last_seen;
 pub mod memory;
+pub mod out_of_memory;
 pub mod relation;
 pub mod settings;
