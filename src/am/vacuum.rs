@@ -5,10 +5,9 @@ use std::ffi::c_void;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, IndexBulkDeleteResult, ffi::pg_guard_ffi_boundary};
 
-use super::truncate::truncate_at_commit;
+use super::truncate::{may_truncate, truncate_at_commit};
 use crate::host::memory;
 use crate::host::relation::pointer_to;
-use crate::host::settings::Options;
 use crate::storage::{OpenIndex, Pace};
 
 #[pg_guard]
@@ -22,7 +21,7 @@ pub unsafe extern "C-unwind" fn bulk_delete(
         (is_dead.expect("there is a callback"), if result.is_null() { memory::allocate(1) } else { result });
     // SAFETY: PostgreSQL passes an open index, and a callback with its state.
     unsafe {
-        let index = OpenIndex::new((*info).index).at_pace(Pace::Vacuum);
+        let index = OpenIndex::new((*info).index).at_pace(Pace::Vacuum((*info).strategy));
         let removed = index.with(|tree| {
             tree.remove(|address| {
                 let mut pointer = pointer_to(address);
@@ -45,12 +44,12 @@ pub unsafe extern "C-unwind" fn clean_up(
             return result;
         }
         (
-            OpenIndex::new((*info).index).at_pace(Pace::Vacuum),
+            OpenIndex::new((*info).index).at_pace(Pace::Vacuum((*info).strategy)),
             &mut *if result.is_null() { memory::allocate(1) } else { result },
         )
     };
     index.with(|tree| tree.tidy(index.settings()));
-    if Options::of(index.relation()).vacuum_truncate && index.with(|tree| tree.pack()) {
+    if may_truncate(index.relation()) && index.with(|tree| tree.pack()) {
         truncate_at_commit(index.relation());
     }
     let tally = index.with(|tree| tree.tally());

@@ -103,17 +103,35 @@ pub fn has_virtual_columns(_description: &pg_sys::TupleDescData) -> bool {
     return false;
 }
 
-/// Makes SIGTERM end the process at its next check for interrupts, as it does a backend.
-pub fn handle_sigterm_like_a_backend() {
+/// Makes SIGTERM end the process at its next check for interrupts, and SIGHUP ask it to read its settings again.
+pub fn handle_signals_like_a_backend() {
+    const SIGHUP: i32 = 1;
     const SIGTERM: i32 = 15;
     type Handler = unsafe extern "C" fn(i32);
     unsafe extern "C" {
         fn die(signal: i32);
+        fn SignalHandlerForConfigReload(signal: i32);
         #[cfg_attr(feature = "pg18", link_name = "pqsignal_be")]
         fn pqsignal(signal: i32, handler: Handler);
     }
-    // SAFETY: `die` is PostgreSQL's own handler, and only sets flags.
-    unsafe { pqsignal(SIGTERM, die) }
+    // SAFETY: these are PostgreSQL's own handlers, which only set flags.
+    unsafe {
+        pqsignal(SIGHUP, SignalHandlerForConfigReload);
+        pqsignal(SIGTERM, die);
+    }
+}
+
+/// Whether VACUUM may cut a table's file when the command does not say.
+pub fn truncates_by_default(table: Relation) -> bool {
+    // SAFETY: a table's options are null or the standard ones.
+    let options = unsafe { table.rd_options.cast::<pg_sys::StdRdOptions>().as_ref() };
+    #[cfg(feature = "pg18")]
+    // SAFETY: a setting, read on the backend's thread.
+    let (options, otherwise) =
+        (options.filter(|options| options.vacuum_truncate_set), unsafe { pg_sys::vacuum_truncate });
+    #[cfg(not(feature = "pg18"))]
+    let otherwise = true;
+    options.map_or(otherwise, |options| options.vacuum_truncate)
 }
 
 pub fn try_lock_row(relation: Relation, mut row: pg_sys::ItemPointerData, mode: i32) -> bool {

@@ -9,6 +9,10 @@ use pgrx::pg_sys::{self, Datum, relopt_type};
 use super::relation::Relation;
 
 static INSERT_MERGE_ROWS: GucSetting<i32> = GucSetting::<i32>::new(16_384);
+static MAX_WORKERS: GucSetting<i32> = GucSetting::<i32>::new(-1);
+
+/// The most that `qheap_gist.max_workers` can be. Shared memory has a place for each.
+pub const MOST_WORKERS: usize = 64;
 
 pub fn register() {
     GucRegistry::define_int_guc(
@@ -21,6 +25,16 @@ pub fn register() {
         GucContext::Userset,
         GucFlags::default(),
     );
+    GucRegistry::define_int_guc(
+        c"qheap_gist.max_workers",
+        c"The most background workers that merge indexes at one time, in all databases.",
+        c"-1 means a quarter of max_worker_processes, rounded up. 0 turns workers off.",
+        &MAX_WORKERS,
+        -1,
+        MOST_WORKERS as i32,
+        GucContext::Sighup,
+        GucFlags::default(),
+    );
     #[cfg(feature = "failpoints")]
     super::failpoints::register();
     // SAFETY: the prefix is copied.
@@ -29,6 +43,25 @@ pub fn register() {
 
 pub fn insert_merge_rows() -> u32 {
     INSERT_MERGE_ROWS.get() as u32
+}
+
+/// The most workers that may run at once. The default leaves most processes to parallel queries and replication.
+pub fn max_workers() -> usize {
+    // SAFETY: a setting, read on the backend's thread.
+    let processes = unsafe { pg_sys::max_worker_processes } as usize;
+    usize::try_from(MAX_WORKERS.get()).unwrap_or(processes.div_ceil(4)).min(MOST_WORKERS)
+}
+
+/// Lets the current transaction commit without waiting for a synchronous standby.
+pub fn commit_locally() {
+    use pg_sys::{GucAction::GUC_ACTION_LOCAL, GucContext::PGC_USERSET, GucSource::PGC_S_SESSION};
+    let (name, value) = (c"synchronous_commit".as_ptr(), c"local".as_ptr());
+    // SAFETY: this is what SET LOCAL does, and the strings are copied.
+    unsafe {
+        if pg_sys::synchronous_commit > pg_sys::SyncCommitLevel::SYNCHRONOUS_COMMIT_LOCAL_FLUSH as i32 {
+            pg_sys::set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_LOCAL, true, 0, false);
+        }
+    }
 }
 
 pub fn maintenance_memory() -> usize {

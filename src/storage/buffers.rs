@@ -17,7 +17,8 @@ use crate::host::relation::{Relation, pointer_to};
 /// Who is doing the work, and so what happens between its steps.
 pub enum Pace {
     Query,
-    Vacuum,
+    /// Pauses as VACUUM's costs demand, and reads through its ring of buffers, if it has one.
+    Vacuum(pg_sys::BufferAccessStrategy),
     /// Shows its progress.
     Build(Box<dyn Fn(Phase, usize)>),
     /// Stops when the function fails.
@@ -37,8 +38,20 @@ fn blocks_read_from_disk() -> i64 {
     unsafe { pg_sys::pgBufferUsage.shared_blks_read + pg_sys::pgBufferUsage.local_blks_read }
 }
 
+/// Raises an error once the stack is past `max_stack_depth`. The test is called directly, since a guard costs more.
+#[inline]
+fn check_stack_depth() {
+    unsafe extern "C" {
+        safe fn stack_is_too_deep() -> bool;
+    }
+    if stack_is_too_deep() {
+        // SAFETY: it raises an error or does nothing.
+        unsafe { pg_sys::check_stack_depth() };
+    }
+}
+
 /// A slot is locked as a row of the metapage, so it shows in `pg_locks` and takes part in deadlock detection.
-pub fn lock_name(slot: Slot) -> ItemPointerData {
+fn lock_name(slot: Slot) -> ItemPointerData {
     pointer_to(u64::from(slot) + 1)
 }
 
@@ -57,7 +70,13 @@ impl Pages {
         let read_before = blocks_read_from_disk();
         // SAFETY: the relation is open. The directory holds no extent that reaches the number that means a new block.
         let buffer = unsafe {
-            let buffer = hints::pin(self.relation, block);
+            let buffer = match self.pace {
+                Pace::Vacuum(ring) => {
+                    let (fork, mode) = (pg_sys::ForkNumber::MAIN_FORKNUM, pg_sys::ReadBufferMode::RBM_NORMAL);
+                    pg_sys::ReadBufferExtended(self.relation.as_ptr(), fork, block, mode, ring)
+                }
+                _ => hints::pin(self.relation, block),
+            };
             pg_sys::LockBuffer(buffer, mode as i32);
             buffer
         };
@@ -162,9 +181,10 @@ impl Store for Pages {
     #[inline]
     fn breathe(&self) -> Result<()> {
         pgrx::check_for_interrupts!();
+        check_stack_depth();
         match &self.pace {
             Pace::Query | Pace::Build(_) => {}
-            Pace::Vacuum => compat::vacuum_delay_point(),
+            Pace::Vacuum(_) => compat::vacuum_delay_point(),
             Pace::Yielding(may_go_on) => may_go_on()?,
         }
         Ok(())

@@ -12,7 +12,7 @@ mod wal;
 
 use std::rc::Rc;
 
-pub use buffers::{Pace, Pages, lock_name};
+pub use buffers::{Pace, Pages};
 pub use errors::raise;
 pub use identity::is_ours;
 pub use predicate_locks::{is_serializable, lock_whole};

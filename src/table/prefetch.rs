@@ -21,11 +21,13 @@ pub struct Prefetcher {
     ahead: usize,
     fetched: usize,
     fetched_last_time: usize,
+    /// Whether `effective_io_concurrency` allows reading ahead. It is looked up when it first matters.
+    may_read_ahead: Option<bool>,
 }
 
 impl Prefetcher {
     pub fn restart(&mut self) {
-        *self = Prefetcher { fetched_last_time: self.fetched, ..Prefetcher::default() };
+        *self = Prefetcher { ahead: 0, fetched: 0, fetched_last_time: self.fetched, ..*self };
     }
 
     pub fn fetched(&self) -> usize {
@@ -44,7 +46,7 @@ impl Prefetcher {
         if self.ahead == 0 {
             self.ahead = coming.len().min(self.appetite());
             if self.ahead > 1 && table.class().relam == pg_sys::HEAP_TABLE_AM_OID && !table.is_temporary() {
-                request(table, &coming[..self.ahead]);
+                request(table, &coming[..self.ahead], &mut self.may_read_ahead);
             }
         }
         self.ahead -= 1;
@@ -53,14 +55,14 @@ impl Prefetcher {
 }
 
 /// Each stage is a loop of its own, so that its misses, of the address translation too, overlap.
-fn request(table: Relation, addresses: &[Address]) {
+fn request(table: Relation, addresses: &[Address], may_read_ahead: &mut Option<bool>) {
     for guess in addresses.iter().filter_map(|address| LAST_SEEN.guess(table, block_of(*address))) {
         prefetch(guess.descriptor());
     }
     let mut pages = [None; MOST_AT_ONCE];
     let mut places = pages.iter_mut();
     for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
-        let page = find(table, block_of(of_block[0])).map(SharedBuffer::page);
+        let page = find(table, block_of(of_block[0]), may_read_ahead).map(SharedBuffer::page);
         places.by_ref().take(of_block.len()).for_each(|place| *place = page);
     }
     let lines = || {
@@ -85,13 +87,17 @@ fn request(table: Relation, addresses: &[Address]) {
 
 /// The buffer that probably holds a block. One that is not in memory is asked for from the disk, if it exists.
 #[inline]
-fn find(table: Relation, block: u32) -> Option<SharedBuffer> {
+fn find(table: Relation, block: u32, may_read_ahead: &mut Option<bool>) -> Option<SharedBuffer> {
     // SAFETY: the word is in a descriptor. It is read without a lock, and only decides what is prefetched.
     let still_holds =
         |guess: &SharedBuffer| unsafe { (&raw const (*guess.descriptor()).tag.blockNum).read_volatile() } == block;
     LAST_SEEN.guess(table, block).filter(still_holds).or_else(|| {
         // SAFETY: the table is open, and the number comes from the buffer manager.
         unsafe {
+            let tablespace = table.class().reltablespace;
+            if !*may_read_ahead.get_or_insert_with(|| pg_sys::get_tablespace_io_concurrency(tablespace) > 0) {
+                return None;
+            }
             let found = pg_sys::PrefetchBuffer(table.as_ptr(), pg_sys::ForkNumber::MAIN_FORKNUM, block);
             LAST_SEEN.note(table, block, found.recent_buffer);
         }

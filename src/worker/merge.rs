@@ -1,21 +1,14 @@
-//! Merges in the background: what is due while rows arrive, and the rest once they stop.
+//! Merges in the background: what is due while rows arrive, and the rest once they stop. A turn is one merge at most.
 
-use qheap_tree::store::{Slot, Store};
 use qheap_tree::{Result, Settings};
 
-use super::{locks, nap};
+use super::seats;
+use super::wish::{Next, Task, Wish};
 use crate::storage::OpenIndex;
 
-/// Held by the worker that will tidy up after a bulk load. No job uses this slot.
-const WATCH: Slot = Slot::MAX - 1;
-
-/// Whether merges may wait. Two that ask at once may be told so wrongly, which puts a merge off by one buffer.
+/// Whether merges may wait, because a worker will catch up with them when the bulk load ends.
 pub fn is_watched(index: &OpenIndex) -> bool {
-    let is_free = index.pages.try_lock(WATCH);
-    if is_free {
-        index.pages.unlock(WATCH);
-    }
-    !is_free
+    index.is_shared() && seats::is_watched(index.relation().rd_id)
 }
 
 /// The index's settings, with merges put off if a bulk load is being watched.
@@ -23,52 +16,44 @@ pub fn settings(index: &OpenIndex) -> Settings {
     Settings { is_loading: is_watched(index), ..index.settings() }
 }
 
-pub fn backlog(index: &OpenIndex) -> Result<()> {
-    if merge_while_due(index, || settings(index))? && !is_watched(index) { settle(index) } else { Ok(()) }
+/// A turn of [`Task::Merge`].
+pub fn backlog(index: &OpenIndex, wish: &mut Wish) -> Result<Next> {
+    Ok(if merge_if_due(index)? { wish.turn_to(Task::Settle) } else { Next::Never })
 }
 
-pub fn watch_load(index: &OpenIndex) -> Result<()> {
-    /// Ordinary traffic may keep the index from going quiet. A load that goes on asks for another worker.
-    const MOST_NAPS: u32 = 300;
-    /// A load into many partitions must leave workers for merges and parallel queries.
-    const MOST_WATCHERS: usize = 2;
-    // Ending the transaction frees the lock.
-    if !index.pages.try_lock(WATCH) || locks::holders_of(WATCH) > MOST_WATCHERS {
-        return Ok(());
+/// A turn of [`Task::WatchLoad`].
+pub fn watch_load(index: &OpenIndex, wish: &mut Wish) -> Result<Next> {
+    /// Ordinary traffic may keep the index from going quiet. A load that goes on asks for another watch.
+    const MOST_NAPS: u16 = 300;
+    if merge_if_due(index)? {
+        return Ok(Next::Now);
     }
-    for _ in 0..MOST_NAPS {
-        if is_quiet(index)? {
-            break;
-        }
-        merge_while_due(index, || Settings { is_loading: true, ..index.settings() })?;
-    }
-    index.pages.unlock(WATCH);
-    settle(index)?;
-    merge_while_due(index, || settings(index)).map(drop)
+    let nap = if is_quiet(index, wish)? { None } else { wish.nap(MOST_NAPS) };
+    Ok(nap.unwrap_or_else(|| wish.turn_to(Task::Settle)))
 }
 
-/// Returns whether any merge was due.
-fn merge_while_due(index: &OpenIndex, settings: impl Fn() -> Settings) -> Result<bool> {
-    let mut has_merged = false;
-    while index.try_with(|tree| tree.merge_backlog(settings()))? {
-        has_merged = true;
-    }
-    Ok(has_merged)
-}
-
-fn settle(index: &OpenIndex) -> Result<()> {
+/// A turn of [`Task::Settle`].
+pub fn settle(index: &OpenIndex, wish: &mut Wish) -> Result<Next> {
     /// How long it waits for the inserts to stop before it leaves the rest to the next worker.
-    const MOST_NAPS: u32 = 5;
-    for _ in 0..MOST_NAPS {
-        if is_quiet(index)? && !index.try_with(|tree| tree.settle(index.settings()))? {
-            break;
-        }
-    }
-    Ok(())
+    const MOST_NAPS: u16 = 5;
+    let was_quiet = is_quiet(index, wish)?;
+    let has_merged = match was_quiet && !is_watched(index) {
+        true => index.try_with(|tree| tree.settle(index.settings()))?,
+        false => merge_if_due(index)?,
+    };
+    Ok(match () {
+        _ if has_merged => Next::Now,
+        _ if was_quiet || is_watched(index) => Next::Never,
+        _ => wish.nap(MOST_NAPS).unwrap_or(Next::Never),
+    })
 }
 
-fn is_quiet(index: &OpenIndex) -> Result<bool> {
+fn merge_if_due(index: &OpenIndex) -> Result<bool> {
+    index.try_with(|tree| tree.merge_backlog(settings(index)))
+}
+
+/// Whether the index is as it was when this was last asked, which was before a nap or a merge. A merge changes it.
+fn is_quiet(index: &OpenIndex, wish: &mut Wish) -> Result<bool> {
     let revision = index.try_with(|tree| tree.revision())?;
-    nap(index)?;
-    Ok(index.try_with(|tree| tree.revision())? == revision)
+    Ok(std::mem::replace(&mut wish.revision, revision) == revision)
 }

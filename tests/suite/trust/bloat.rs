@@ -39,7 +39,8 @@ fn ten_rewrites_at_most_triple_an_index_that_is_vacuumed_in_parallel() {
 
 fn create_mostly_dead(db: &mut Db) -> i64 {
     points::create(db, 30_000);
-    db.run("DELETE FROM t WHERE id > 1000");
+    // The table keeps its end, so VACUUM wants no exclusive lock on it.
+    db.run("DELETE FROM t WHERE id <= 29000");
     stat(db, "total_pages")
 }
 
@@ -52,7 +53,7 @@ fn the_file_is_cut_once_the_reader_that_was_in_the_way_has_left() {
     wait_until("a worker has cut the file", || {
         reader.run("BEGIN; SELECT qheap_stats('ix')");
         let before = stat(&mut db, "total_pages");
-        db.run("VACUUM (TRUNCATE off) t");
+        db.run("VACUUM t");
         assert!(stat(&mut db, "total_pages") >= before);
         // A worker that waited with a transaction id would keep every VACUUM from removing rows.
         db.run("SELECT pg_sleep(0.3)");
@@ -79,7 +80,7 @@ fn vacuum_logs_no_exclusive_lock_while_other_indexes_remain() {
     db.run("ALTER INDEX ix RESET (vacuum_truncate)");
     let standby = primary.standby(&[]);
     let mut gate = Gate::close(&db);
-    let vacuum = gate.hold(db.another(), "blocks_reserved:wait", "VACUUM (PARALLEL 0, TRUNCATE off) t");
+    let vacuum = gate.hold(db.another(), "blocks_reserved:wait", "VACUUM (PARALLEL 0) t");
     assert!(db.value::<bool>(
         "SELECT EXISTS (SELECT FROM pg_locks WHERE locktype = 'tuple' AND relation = 'later'::regclass)"
     ));

@@ -130,5 +130,6 @@ fn a_promoted_standby_takes_over_in_the_middle_of_a_merge() {
     replica.run(&points::insert(20_000));
     assert_eq!(points::assert_sound(&mut replica), rows + 20_000);
     replica.run("INSERT INTO scratch VALUES ('(2,2)'); SELECT qheap_verify('scratch_p_idx', true)");
+    replica.run("ALTER TABLE t RESET (vacuum_truncate)");
     points::assert_nothing_leaked(&mut replica);
 }
