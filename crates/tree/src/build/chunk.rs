@@ -1,11 +1,12 @@
 //! Builds a tree, or a subtree, from rows that are all in memory.
 
-use super::assemble::{self, Subtree};
+use super::assemble;
 use super::catalog_writer::CatalogWriter;
 use super::layout;
 use super::pile::Pile;
 use super::plan::Plan;
 use super::ranks::{self, SortedLane};
+use super::subtree::Subtree;
 use super::writer::Writer;
 use crate::Result;
 use crate::format::lanes::Lanes;

@@ -24,10 +24,7 @@ pub struct Collector<T> {
 impl<T: Temp> Collector<T> {
     /// Building the tree will take about `memory` bytes at most.
     pub fn new(schema: &Schema, memory: usize) -> Self {
-        Collector::with_plan(Plan::new(schema, memory))
-    }
-
-    pub(super) fn with_plan(plan: Plan) -> Self {
+        let plan = Plan::new(schema, memory);
         Collector {
             rows: Rows::new(plan.axes()),
             count: 0,

@@ -3,37 +3,24 @@
 
 use std::ops::Range;
 
-use super::assemble::{Subtree, write_node};
-use super::collector::Collector;
 use super::layout::Layout;
-use super::plan::Plan;
 use super::ranks;
+use super::subtree::{Subtree, write_node};
 use super::writer::Writer;
 use crate::Result;
 use crate::format::lanes::Lanes;
 use crate::format::node::{Columns, Link};
 use crate::format::tile::{self, Packing};
-use crate::model::{Axis, Row, Rows, Schema, Tails};
+use crate::model::{Row, Rows, Tails};
 use crate::store::Store;
 
-fn entry(row: Row, tile: Link) -> [u64; 6] {
+/// The words of the guide's row for a row of the crowd.
+pub fn entry(row: Row, tile: Link) -> [u64; 6] {
     let sides = row.coordinates();
     [sides[1], sides[1], sides[2], sides[3], 0, u64::from(tile.page()) << 16]
 }
 
-/// The guide of a crowd that does not fit in memory, from its tiles as written.
-pub fn write_spilled<S: Store>(crowd: &[Subtree], plan: &Plan, writer: &mut Writer<S>) -> Result<Option<Link>> {
-    let schema = Schema::of([Axis::Interval; 2]);
-    let mut entries =
-        Collector::with_plan(Plan { is_crowd: true, wants_lists: false, ..Plan::new(&schema, plan.memory) });
-    for subtree in crowd {
-        writer.reader(&schema).for_each_tile(subtree.child.link, |tile, rows| {
-            rows.iter().try_for_each(|row| entries.push_row(writer.store, Row::bare(&entry(row, tile))))
-        })?;
-    }
-    Ok(entries.write(writer)?.map(|(tree, _)| tree.root))
-}
-
+/// Writes the guide of some tiles of a layout, and returns its root.
 pub fn write<S: Store>(rows: &Rows, layout: &Layout, tiles: Range<usize>, writer: &mut Writer<S>) -> Result<Link> {
     let members = tiles.flat_map(|tile| layout.rows_of(tile).map(move |row| (row as u32, tile as u32)));
     let members: Vec<(u32, u32)> = members.collect();

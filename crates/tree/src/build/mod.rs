@@ -19,6 +19,7 @@ mod ranks;
 mod router;
 mod row_pile;
 mod split;
+mod subtree;
 mod writer;
 
 pub use collector::Collector;

@@ -5,7 +5,6 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::assemble::{Subtree, write_node};
 use super::chunk::{self, Keys};
 use super::guide;
 use super::list_writer::ListWriter;
@@ -13,9 +12,11 @@ use super::pile::Pile;
 use super::plan::Plan;
 use super::router::Router;
 use super::row_pile::RowPile;
+use super::subtree::{Subtree, write_node};
 use super::writer::Writer;
 use crate::Result;
-use crate::model::{Rows, Span};
+use crate::format::node::Link;
+use crate::model::{Axis, Row, Rows, Schema, Span};
 use crate::store::{Phase, Store, Temp};
 
 pub fn build<S: Store>(
@@ -48,13 +49,29 @@ pub fn build<S: Store>(
         }
         subtrees.extend(tops);
     }
-    let guide = if needs_guide { guide::write_spilled(&subtrees, plan, writer)? } else { None };
+    let guide = if needs_guide { Some(write_guide(&subtrees, plan.memory, writer)?) } else { None };
     let (subtree, lists) = write_node(writer, (plan.lanes, plan.varying), subtrees, plan.wants_lists, guide)?;
     if let Some(lists) = lists {
         merge_keys(&mut sorted, lists, plan, writer, keys)?;
     }
     sorted.into_iter().for_each(|part| part.keys.close());
     Ok(vec![subtree])
+}
+
+/// The guide of a crowd that does not fit in memory, from its tiles as written.
+fn write_guide<S: Store>(crowd: &[Subtree], memory: usize, writer: &mut Writer<S>) -> Result<Link> {
+    let schema = Schema::of([Axis::Interval; 2]);
+    let mut plan = Plan { is_crowd: true, wants_lists: false, ..Plan::new(&schema, memory) };
+    let mut entries = RowPile::new(writer.store, &plan)?;
+    for subtree in crowd {
+        writer.reader(&schema).for_each_tile(subtree.child.link, |tile, rows| {
+            rows.iter().map(|row| guide::entry(row, tile)).try_for_each(|entry| {
+                plan.admit(Row::bare(&entry), &[]);
+                entries.push(Row::bare(&entry))
+            })
+        })?;
+    }
+    Ok(build(entries, &plan, 1, writer, &mut Keys::Catalogs(None))?[0].child.link)
 }
 
 struct SortedPart<T> {

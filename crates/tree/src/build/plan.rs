@@ -17,6 +17,7 @@ pub struct Plan {
     pub tails: Tails,
     /// The tails in which some rows differ, or a row's two ends do. The others do not affect any order.
     pub varying: Tails,
+    pub leading_keys: usize,
     pub segment_axis: Option<usize>,
     pub memory: usize,
     /// Zero if the index has no payloads.
@@ -37,6 +38,7 @@ impl Plan {
             lanes: Lanes::all_flat(axes),
             tails: schema.tails(),
             varying: Tails::NONE,
+            leading_keys: schema.leading_keys.into(),
             segment_axis: schema.segment_axis(),
             memory,
             most_payload: schema.most_payload(),

@@ -17,6 +17,9 @@ const CROWD_ONE_IN: usize = 12;
 /// Fewer sampled boxes than this may share a point by chance.
 const FEWEST_CROWD_SAMPLES: usize = 16;
 const FEWEST_TILES_CUT_EXACTLY: usize = 16;
+/// A set with more keys than this is split by key. A cut through a key costs its queries a second tile, so with fewer
+/// keys between the cuts too many would pay; with more, one key's rows would spread over too many tiles.
+const MOST_KEYS_MIXED: usize = 16;
 
 /// What a set is known to be. Its parts stay so.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -113,6 +116,9 @@ impl Set<'_> {
             Manner::Crowd => self.halve(Measure::Coordinate(0)),
             Manner::Bundle(line) => self.halve(self.order_of_bundle(line)),
             Manner::Free => {
+                if let Some(axis) = self.key_to_split() {
+                    return self.halve(Measure::Centre(axis));
+                }
                 let shape = SetShape::of(self.plan.lanes.axes, self.sample.iter().map(|(_, ranks)| ranks));
                 let grid = shape.pack(self.tiles() as f64, self.spacing);
                 let special =
@@ -120,6 +126,21 @@ impl Set<'_> {
                 special.unwrap_or(self.halve(Measure::Centre(grid.widest)))
             }
         }
+    }
+
+    /// The first leading key of which the set has too many values.
+    fn key_to_split(&self) -> Option<usize> {
+        let has_more_than = |axis: usize, most: usize| {
+            let mut seen = Vec::with_capacity(most + 1);
+            self.sample.iter().any(|(_, ranks)| {
+                if !seen.contains(&ranks[2 * axis]) {
+                    seen.push(ranks[2 * axis]);
+                }
+                seen.len() > most
+            })
+        };
+        let keys = self.plan.leading_keys;
+        (0..keys).find(|axis| has_more_than(*axis, if axis + 1 == keys { MOST_KEYS_MIXED } else { 1 }))
     }
 
     /// Whether all but a few stragglers are one crowd.

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 /// The format of new indexes. An index keeps the format that it was made in.
 pub const FORMAT_VERSION: u32 = 2;
-/// It has no tails, no payload and no encodings.
+/// Its schema is its axes alone, and none is a tail.
 const FIRST_FORMAT: u32 = 1;
 pub const META_BLOCK: u32 = 0;
 pub const META_STAMP: Stamp = Stamp { run: 0, number: 0, kind: Kind::Meta };
@@ -192,9 +192,9 @@ impl Directory {
         let mut body = Vec::with_capacity(2048);
         body.extend([MAGIC, self.format].into_iter().flat_map(u32::to_le_bytes));
         body.extend(self.revision.to_le_bytes());
-        let Schema { axes, has_payload, encodings } = &self.schema;
+        let Schema { axes, has_payload, encodings, leading_keys } = &self.schema;
         let is_written = write(&mut body, (axes, &self.runs, &self.jobs, self.next_run, self.vacuums))
-            && (self.format == FIRST_FORMAT || write(&mut body, (has_payload, encodings)));
+            && (self.format == FIRST_FORMAT || write(&mut body, (has_payload, encodings, leading_keys)));
         if is_written { Ok(body) } else { Err(Error::Limit("runs and extents for the metapage")) }
     }
 
@@ -214,8 +214,9 @@ impl Directory {
         let body = page::open(page, META_BLOCK, META_STAMP, Checksum::Unchecked)?;
         let fields = &mut body.get(PREFIX_SIZE..).unwrap_or_default();
         let (axes, runs, jobs, next_run, vacuums): (Vec<Axis>, _, _, _, _) = read(fields)?;
-        let (has_payload, encodings) = if format == FIRST_FORMAT { Default::default() } else { read(fields)? };
-        let schema = Schema { axes, has_payload, encodings };
+        let (has_payload, encodings, leading_keys) =
+            if format == FIRST_FORMAT { Default::default() } else { read(fields)? };
+        let schema = Schema { axes, has_payload, encodings, leading_keys };
         let directory = Directory { format, revision: u64_at(body, 8), schema, runs, jobs, next_run, vacuums };
         directory.check().map(|()| directory)
     }
@@ -261,5 +262,27 @@ impl Directory {
     pub fn take_run_id(&mut self) -> u64 {
         self.next_run += 1;
         self.next_run - 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// PostgreSQL's own header, which comes before the tree's page in a file.
+    const HOST_HEADER_SIZE: usize = 24;
+
+    #[test]
+    fn the_metapages_of_format_1_are_written_back_byte_for_byte() {
+        let fixtures =
+            std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1")).unwrap();
+        let files: Vec<Vec<u8>> = fixtures.map(|entry| std::fs::read(entry.unwrap().path()).unwrap()).collect();
+        assert!(!files.is_empty());
+        for file in files {
+            let page: &Page = file[HOST_HEADER_SIZE..].first_chunk().unwrap();
+            let directory = Directory::decode(page).unwrap();
+            assert_eq!((directory.format, &directory.schema), (1, &Schema::of(directory.schema.axes.clone())));
+            assert!(directory.is_current(page) && directory.encode().unwrap() == page::body(page));
+        }
     }
 }

@@ -46,10 +46,13 @@ pub struct Schema {
     pub has_payload: bool,
     /// The host's own record of how it makes keys. An index of format 1 has none.
     pub encodings: Vec<u8>,
+    /// How many of the first axes are keys: `Value` axes that queries mostly ask to equal something, and often without
+    /// the other axes. The layout keeps the rows of one key together. It changes no answer.
+    pub leading_keys: u8,
 }
 
 impl Schema {
-    /// A schema with no payload and no encodings.
+    /// A schema with no payload, no encodings and no leading keys.
     pub fn of(axes: impl Into<Vec<Axis>>) -> Schema {
         Schema { axes: axes.into(), ..Schema::default() }
     }
@@ -90,6 +93,7 @@ impl Schema {
         let tails: usize = heads.map(|head| self.tails_of(head).len()).sum();
         (1..=MAX_AXES).contains(&self.axes.len())
             && searched.len() + tails == self.axes.len()
+            && searched.iter().take_while(|axis| **axis == Axis::Value).count() >= usize::from(self.leading_keys)
             && searched.last() != Some(&Axis::Segment)
     }
 }

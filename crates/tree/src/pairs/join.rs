@@ -6,21 +6,13 @@ use std::slice::from_ref;
 use super::anchors::Anchors;
 use super::meeting::{self, LONELY};
 use super::nearby::Nearby;
+use super::pair::Pair;
 use super::segments::SegmentSweep;
 use crate::format::directory::{Directory, Epochs};
-use crate::model::{Address, Axis, Query, Rows, Tag};
+use crate::model::{Axis, Query, Rows, Tag};
 use crate::search::address_set::AddressSet;
 use crate::store::Store;
 use crate::{Batch, Duplicates, Index, Result, Scan};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Pair {
-    /// Of the first index. Pairs with one anchor tend to come together.
-    pub anchor: Address,
-    pub partner: Address,
-    /// False if either key is [`Tag::Inexact`], so that the rows may not meet after all.
-    pub is_exact: bool,
-}
 
 pub struct Pairs {
     window: Query,

@@ -9,10 +9,12 @@ mod cover;
 mod join;
 mod meeting;
 mod nearby;
+mod pair;
 mod partners;
 mod segments;
 mod stretches;
 
 pub(crate) use contacts::find_contacts;
-pub use join::{Pair, Pairs};
+pub use join::Pairs;
 pub(crate) use meeting::marks_schema;
+pub use pair::Pair;

@@ -5,8 +5,8 @@ use std::slice::from_ref;
 
 use qheap_geometry::{Step, Sweep};
 
-use super::join::Pair;
 use super::meeting::window_rect;
+use super::pair::Pair;
 use crate::format::directory::{Directory, Epochs};
 use crate::model::{Address, Query, Rows};
 use crate::store::Store;

@@ -1,8 +1,8 @@
 //! Appends a row to the open buffer. Whoever opens the next buffer also does the small merges that are due.
 
-use super::Settings;
 use super::job::FOREGROUND;
 use super::policy::{self, Policy};
+use super::settings::Settings;
 use super::space::{self, Grant};
 use crate::format::buffer;
 use crate::format::directory::{Body, Directory, Epochs, Run};

@@ -1,8 +1,8 @@
 //! Writes a new run: from a table's rows, or from the live rows of other runs.
 
-use super::Settings;
 use super::job::{BACKGROUND, FOREGROUND, Job, MAINTENANCE};
 use super::policy::{self, MOST_ROWS_WITHOUT_CONTACTS, Policy};
+use super::settings::Settings;
 use crate::build::{Collector, Writer};
 use crate::format::directory::{BOUNDED_AXES, Body, Run};
 use crate::pairs;

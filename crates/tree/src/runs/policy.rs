@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::slice::from_ref;
 
-use super::Settings;
+use super::settings::Settings;
 use crate::format::buffer;
 use crate::format::directory::{Directory, Run};
 use crate::model::Schema;

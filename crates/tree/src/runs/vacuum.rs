@@ -1,8 +1,8 @@
 //! Marks dead rows where they lie, one claimed run at a time, so that inserts and other merges go on.
 
-use super::Settings;
 use super::job::{Job, MAINTENANCE};
 use super::policy::Policy;
+use super::settings::Settings;
 use super::sweeper::Sweeper;
 use crate::format::directory::{Body, Directory};
 use crate::model::{Address, Query};

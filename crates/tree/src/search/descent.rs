@@ -1,13 +1,13 @@
 //! The nodes that one query has opened in one tree, and the children that each still offers.
 
-use super::walk::Walk;
+use super::guide::Guide;
 use crate::Result;
 use crate::format::catalog::Bracket;
 use crate::format::directory::Tree;
 use crate::format::lanes::Lanes;
 use crate::format::list::Lists;
 use crate::format::node::{Children, Link, Node};
-use crate::model::{Query, Span};
+use crate::model::Query;
 use crate::reader::{Allowance, Reader};
 use crate::store::Store;
 
@@ -52,7 +52,6 @@ pub struct Descent {
     /// A count must know which children lie wholly inside the query.
     pub needs_all_cuts: bool,
     allowance: Allowance,
-    guide: Option<Box<Walk>>,
     pub colours: Vec<u8>,
     pub counts: Vec<u32>,
 }
@@ -117,51 +116,26 @@ impl Descent {
                 find_cuts(node, query, &mut level.steps);
             }
             inspect(node, &level.steps);
-            let guide = node.guide().filter(|_| !children.is_empty() && faces_right(node, query));
-            (node.lanes, guide.map(|root| Guide { root, crowd_rows: node.rows() }))
+            (node.lanes, if children.is_empty() { None } else { Guide::for_query(node, query) })
         })?;
         self.lanes = lanes.leading(reader.schema.searched_axes());
         self.rent += u32::from(self.levels[self.open - 1].steps.is_empty());
         Ok(guide)
     }
 
-    /// Replaces the newest level's steps with the tiles that hold a hit. Returns false, and changes nothing, if there
-    /// are more hits than the crowd has tiles: reading them all then costs less than a page a row.
+    /// Replaces the newest level's steps with the tiles that hold a hit. Returns false, and changes nothing, if the
+    /// guide finds too many.
     pub fn follow_guide<S: Store>(&mut self, reader: &Reader<S>, query: &Query, guide: Guide) -> Result<bool> {
-        const FEWEST_ROWS_A_TILE: u32 = 200;
-        let mut guided = Query::ALL;
-        guided.spans[..4].copy_from_slice(&[query.spans[1], Span::ALL, query.spans[2], query.spans[3]]);
-        let (walk, tiles) = (self.guide.get_or_insert_default(), &mut self.counts);
-        tiles.clear();
-        walk.start(reader, Tree { root: guide.root, catalogs: None });
-        while walk
-            .next(reader, &guided, |tile, slots| slots.for_each(|at| tiles.push((tile.address(at) >> 16) as u32)))?
-        {
-            if tiles.len() > (guide.crowd_rows / FEWEST_ROWS_A_TILE) as usize {
-                return Ok(false);
-            }
+        let tiles = &mut self.counts;
+        if !guide.find_tiles(reader, query, tiles)? {
+            return Ok(false);
         }
-        tiles.sort_unstable();
-        tiles.dedup();
         let level = &mut self.levels[self.open - 1];
         level.lists = None;
         level.steps.clear();
         level.steps.extend(tiles.iter().map(|page| Step { link: Link::tile(*page), ..Step::default() }));
         Ok(true)
     }
-}
-
-/// A crowd's rows again, in the order of their right sides, each naming its tile.
-#[derive(Clone, Copy)]
-pub struct Guide {
-    root: Link,
-    crowd_rows: u32,
-}
-
-/// A crowd lies in the order of its left sides, which decides every query but one that mostly cuts its right sides.
-fn faces_right(node: &Node, query: &Query) -> bool {
-    let cut = |at: usize| (0..node.len()).filter(|child| !query.spans[at].covers(node.span(*child, at))).count();
-    node.lanes.axes == 2 && cut(1) > cut(0)
 }
 
 #[inline]

@@ -4,6 +4,7 @@ pub(crate) mod address_set;
 pub(crate) mod cascade;
 mod count;
 mod descent;
+mod guide;
 mod lower_bound;
 mod nearest;
 mod queue;

@@ -5,6 +5,7 @@ mod damage;
 mod failures;
 mod growth;
 mod interleaving;
+mod keys;
 mod model;
 mod pairs;
 mod payloads;

@@ -20,7 +20,8 @@ fn live_through_changes(axes: &[Axis], rows: usize) {
 fn live_with_payloads(axes: &[Axis], payloads: Payloads, rows: usize) {
     for (seed, spread) in SPREADS.into_iter().enumerate() {
         let settings = if (seed + axes.len()).is_multiple_of(2) { ROOMY } else { CRAMPED };
-        let generator = Generator::new(axes, spread, (100 * axes.len() + seed) as u64);
+        let mut generator = Generator::new(axes, spread, (100 * axes.len() + seed) as u64);
+        generator.leading_keys = u8::from(axes[0] == Value && seed % 3 == 0);
         let mut table = Table::new(generator.with_payloads(payloads), settings);
         table.check(2);
         table.load(rows);

@@ -39,6 +39,7 @@ pub struct Generator {
     /// One column in about this many is NULL, empty or inexact.
     pub odd_one_in: Option<u32>,
     pub payloads: Payloads,
+    pub leading_keys: u8,
     drawn: u32,
 }
 
@@ -50,6 +51,7 @@ impl Generator {
             spread,
             odd_one_in: Some(40),
             payloads: Payloads::None,
+            leading_keys: 0,
             drawn: 0,
         }
     }
@@ -59,7 +61,7 @@ impl Generator {
     }
 
     pub fn schema(&self) -> Schema {
-        Schema { has_payload: self.payloads != Payloads::None, ..schema(&self.axes) }
+        Schema { has_payload: self.payloads != Payloads::None, leading_keys: self.leading_keys, ..schema(&self.axes) }
     }
 
     fn payload(&mut self) -> Vec<u8> {

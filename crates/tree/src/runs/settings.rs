@@ -1,0 +1,14 @@
+//! What the host decides about builds and merges.
+
+/// The host's settings for one index.
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    /// Bytes that one build or merge may use.
+    pub memory: usize,
+    /// Record where rows meet, for pair joins.
+    pub pairs: bool,
+    /// The largest merge that an insert does itself while others keep up with the rest.
+    pub foreground_rows: u32,
+    /// Rows are arriving in bulk, and someone will call [`crate::Index::settle`] afterwards, so merges may wait.
+    pub is_loading: bool,
+}
