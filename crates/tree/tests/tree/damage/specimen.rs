@@ -5,7 +5,7 @@ use qheap_tree::model::{Axis, Query, Target};
 use qheap_tree::store::{Page, Store};
 use qheap_tree::{Error, Settings};
 
-use crate::support::random::{Generator, Spread};
+use crate::support::random::{Generator, Payloads, Spread};
 use crate::support::shapes::*;
 use crate::support::store::Backend;
 use crate::support::table::{ROOMY, Table};
@@ -35,8 +35,9 @@ impl Specimen {
     }
 
     /// Several runs with free blocks between them, dead rows, and the claim of a merge that failed.
-    fn lived_in(axes: &[Axis], spread: Spread, pairs: bool) -> Specimen {
-        let mut table = Table::new(Generator::new(axes, spread, 2), Settings { pairs, ..ROOMY });
+    fn lived_in(axes: &[Axis], spread: Spread, payloads: Payloads, pairs: bool) -> Specimen {
+        let mut table =
+            Table::new(Generator::new(axes, spread, 2).with_payloads(payloads), Settings { pairs, ..ROOMY });
         [2500, 1200].into_iter().for_each(|rows| table.load(rows));
         table.backend.index().compact(table.settings).unwrap();
         table.insert(900);
@@ -88,11 +89,14 @@ impl Specimen {
     /// [`Self::all`], and others whose files also hold pages that are no longer in use.
     pub fn for_fuzzing() -> Vec<Specimen> {
         let more = [
-            Specimen::lived_in(POINTS, Spread::Scattered, false).in_first_format(),
-            Specimen::lived_in(VERSIONS, Spread::Extreme, false),
-            Specimen::lived_in(SEGMENTS, Spread::Grid(300, 4), true).in_first_format(),
-            Specimen::lived_in(&[Axis::Interval], Spread::Ascending, true),
-            Specimen::lived_in(WIDE_VERSIONS, Spread::Grid(40, 3), true),
+            Specimen::lived_in(POINTS, Spread::Scattered, Payloads::None, false).in_first_format(),
+            Specimen::lived_in(VERSIONS, Spread::Extreme, Payloads::None, false),
+            Specimen::lived_in(SEGMENTS, Spread::Grid(300, 4), Payloads::None, true).in_first_format(),
+            Specimen::lived_in(&[Axis::Interval], Spread::Ascending, Payloads::None, true),
+            Specimen::lived_in(WIDE_VERSIONS, Spread::Grid(40, 3), Payloads::None, true),
+            Specimen::lived_in(POINTS, Spread::Tiny, Payloads::Of(8), false),
+            Specimen::lived_in(WIDE_INTERVALS, Spread::Ascending, Payloads::UpTo(40), true),
+            Specimen::lived_in(BOXES, Spread::Crowded, Payloads::Mixed, false),
             Specimen::new(WIDE_INTERVALS, Spread::Tiny, 6000, false),
             Specimen::new(&[Axis::Value; 16], Spread::Scattered, 1500, false),
         ];
