@@ -8,6 +8,7 @@ mod columns;
 mod functions;
 mod host;
 mod operators;
+mod planner;
 mod storage;
 mod table;
 mod worker;
@@ -19,4 +20,5 @@ pub extern "C-unwind" fn _PG_init() {
     host::out_of_memory::register();
     host::settings::register();
     storage::register();
+    planner::register();
 }

@@ -7,7 +7,8 @@ use pgrx::{pg_guard, pg_sys};
 use qheap_tree::Collector;
 use qheap_tree::store::Phase;
 
-use crate::host::memory;
+use crate::columns::Columns;
+use crate::host::memory::{self, Context};
 use crate::host::relation::Relation;
 use crate::storage::{self, OpenIndex, Pace};
 use crate::table;
@@ -42,11 +43,12 @@ pub unsafe extern "C-unwind" fn build(
 ) -> *mut pg_sys::IndexBuildResult {
     // SAFETY: PostgreSQL passes an open table, its open and empty index, and that index's description.
     unsafe {
+        let columns = choose_columns((Relation::new(table), Relation::new(index)), info);
         // TRUNCATE can empty a file in place, with no invalidation first.
         storage::forget((*index).rd_id);
         let index = OpenIndex::new(index);
         let settings = index.settings();
-        index.create();
+        index.create(columns);
 
         show(pg_sys::PROGRESS_CREATEIDX_SUBPHASE, SCANNING);
         let mut rows = Collector::new(index.columns().schema(), settings.memory);
@@ -58,6 +60,26 @@ pub unsafe extern "C-unwind" fn build(
         *result = pg_sys::IndexBuildResult { heap_tuples, index_tuples: rows.len().into() };
         index.at_pace(progress_of(rows.len())).with(|tree| tree.load(rows, settings));
         result
+    }
+}
+
+/// Fits the columns to a sample of the table, and warns of the searches that they will not narrow.
+///
+/// # Safety
+/// `info` describes `index`, which is of this access method.
+unsafe fn choose_columns((table, index): (Relation, Relation), info: *mut pg_sys::IndexInfo) -> Columns {
+    let scratch = Context::new(c"qheap_gist sample");
+    // SAFETY: the caller's promise. The columns point into no memory context.
+    unsafe {
+        let columns = scratch.run(|| {
+            let columns = Columns::new(index);
+            let samples = table::sample((table, index), info, &columns);
+            let columns = columns.fitted_to(index, &samples);
+            columns.warn_of_slow_searches(index, &samples, !pg_sys::ReindexIsProcessingIndex(index.rd_id));
+            columns
+        });
+        scratch.delete();
+        columns
     }
 }
 

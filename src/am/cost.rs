@@ -5,6 +5,7 @@ use pgrx::pg_sys::{self, Cost, IndexPath, NodeTag, PlannerInfo, ScanKeyData};
 
 use crate::columns::Filter;
 use crate::host::memory::{self, members};
+use crate::host::relation::Relation;
 use crate::storage::OpenIndex;
 use crate::table::may_see_all_rows;
 
@@ -32,7 +33,9 @@ pub unsafe extern "C-unwind" fn estimate(
         if !info.hypothetical {
             let index = OpenIndex::new(pg_sys::index_open(info.indexoid, pg_sys::NoLock as i32));
             runs = index.with(|tree| tree.runs()).max(1);
-            if let Some(keys) = constant_keys(root, &*path).filter(|_| may_see_all_rows(root, (*info.rel).relid)) {
+            if let Some(keys) =
+                constant_keys(root, &*path, index.relation()).filter(|_| may_see_all_rows(root, (*info.rel).relid))
+            {
                 rows = Some(count(&index, &keys));
                 has_array = keys.iter().any(|key| key.sk_flags as u32 & pg_sys::SK_SEARCHARRAY != 0);
             }
@@ -72,11 +75,11 @@ unsafe fn count(index: &OpenIndex, keys: &[ScanKeyData]) -> f64 {
 ///
 /// # Safety
 /// `path` belongs to the planning under way at `root`.
-unsafe fn constant_keys(root: *mut PlannerInfo, path: &IndexPath) -> Option<Vec<ScanKeyData>> {
+unsafe fn constant_keys(root: *mut PlannerInfo, path: &IndexPath, index: Relation) -> Option<Vec<ScanKeyData>> {
     let mut keys = Vec::new();
     // SAFETY: the caller's promise; the index has a family for each column.
     unsafe {
-        let families = memory::slice((*path.indexinfo).opfamily, (*path.indexinfo).nkeycolumns);
+        let families = memory::slice(index.rd_opfamily, (*path.indexinfo).nkeycolumns);
         for clause in members::<pg_sys::IndexClause>(path.indexclauses) {
             let column = (*clause).indexcol;
             for condition in members::<pg_sys::RestrictInfo>((*clause).indexquals) {

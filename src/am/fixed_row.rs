@@ -23,7 +23,7 @@ impl FixedRow {
     pub unsafe fn new(columns: &Columns, description: pg_sys::TupleDesc) -> Option<FixedRow> {
         static ZEROS: [u64; 4] = [0; 4];
         let (mut fields, mut end, mut values) = (Vec::new(), 0usize, Values::all_null());
-        for column in 0..columns.len() {
+        for column in 0..columns.len_with_included() {
             let (mut width, mut is_by_value, mut alignment) = (0, false, 0);
             // SAFETY: a catalog lookup of a type that exists.
             unsafe {

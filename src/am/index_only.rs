@@ -1,13 +1,13 @@
 //! Index-only scans: rebuilds each row's values from its key.
 
 use pgrx::pg_sys::{self, IndexScanDescData};
-use qheap_tree::Batch;
-use qheap_tree::model::{Key, Tag};
+use qheap_tree::model::Key;
+use qheap_tree::{Batch, Error};
 
 use super::fixed_row::FixedRow;
 use crate::host::memory::Context;
 use crate::host::relation::Relation;
-use crate::storage::OpenIndex;
+use crate::storage::{self, OpenIndex};
 use crate::table::{Fetcher, IndexedValues, Values, VisibilityMap};
 
 /// So few rows fit in the first block of a memory context, which a reset keeps.
@@ -37,8 +37,8 @@ impl IndexOnly {
         let columns = index.columns();
         // SAFETY: the caller's promise; such a scan has its table open.
         let table = unsafe {
-            scan.xs_hitupdesc = pg_sys::CreateTemplateTupleDesc(columns.len() as i32);
-            for column in 0..columns.len() {
+            scan.xs_hitupdesc = pg_sys::CreateTemplateTupleDesc(columns.len_with_included() as i32);
+            for column in 0..columns.len_with_included() {
                 pg_sys::TupleDescInitEntry(
                     scan.xs_hitupdesc,
                     column as i16 + 1,
@@ -50,7 +50,6 @@ impl IndexOnly {
             }
             Relation::new(scan.heapRelation)
         };
-        let returned = (0..columns.len()).filter(|column| columns.can_return(*column));
         IndexOnly {
             table,
             lifetime,
@@ -63,7 +62,7 @@ impl IndexOnly {
             values: Values::all_null(),
             // SAFETY: the description was just made from the returned types.
             fixed: unsafe { FixedRow::new(columns, scan.xs_hitupdesc) },
-            inexact: returned.map(|column| Tag::Inexact.on(columns.first_axis(column))).sum(),
+            inexact: columns.unreturnable_tags(),
         }
     }
 
@@ -98,7 +97,7 @@ impl IndexOnly {
                 }
                 if !is_exact {
                     let new = || self.lifetime.run(|| IndexedValues::new(index.relation()));
-                    let returned = (0..columns.len()).filter(|column| columns.can_return(*column));
+                    let returned = (0..columns.len_with_included()).filter(|column| columns.can_return(*column));
                     from_table = Some(self.indexed.get_or_insert_with(new).of(fetcher.slot, returned));
                 }
             }
@@ -107,14 +106,13 @@ impl IndexOnly {
                 self.scratch.reset();
             }
             scan.xs_hitup = self.scratch.run(|| {
-                for column in 0..columns.len() {
-                    let value = match &from_table {
-                        _ if !columns.can_return(column) => None,
-                        Some(values) => values.get(column),
-                        None => columns.decode(column, &self.key),
-                    };
-                    (self.values.datums[column], self.values.nulls[column]) =
-                        (value.unwrap_or(0.into()), value.is_none());
+                match from_table {
+                    Some(values) => self.values = values,
+                    None if columns.decode(&self.key, |column, value| self.values.set(column, value)) => {}
+                    None => storage::raise(
+                        index.relation(),
+                        Error::Damaged { block: 0, flaw: "a row of a run that it lists holds no value" },
+                    ),
                 }
                 self.fixed.as_mut().and_then(|fixed| fixed.fill(&self.values)).unwrap_or_else(|| {
                     let Values { datums, nulls } = &mut self.values;

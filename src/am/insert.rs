@@ -5,13 +5,13 @@ use pgrx::pg_sys::{self, Datum};
 use qheap_tree::model::Key;
 use qheap_tree::{Backlog, Inserter};
 
-use crate::host::memory::{self, Context};
+use crate::host::memory::Context;
 use crate::host::relation::address_of;
 use crate::host::settings;
 use crate::storage::OpenIndex;
 use crate::worker::{self, Task};
 
-/// Kept for one statement, whose lock on the index keeps the file from shrinking. It owns no memory.
+/// Kept for one statement, whose lock on the index keeps the file from shrinking.
 #[derive(Default)]
 struct Statement {
     inserter: Inserter,
@@ -35,9 +35,7 @@ pub unsafe extern "C-unwind" fn insert(
     // SAFETY: PostgreSQL passes an open index and a value for each column, and keeps `ii_AmCache` for us.
     let (index, statement, address, is_constraint) = unsafe {
         if (*info).ii_AmCache.is_null() {
-            let statement = Context::borrowed((*info).ii_Context).run(|| memory::allocate::<Statement>(1));
-            statement.write(Statement::default());
-            (*info).ii_AmCache = statement.cast();
+            (*info).ii_AmCache = Context::borrowed((*info).ii_Context).keep(Statement::default()).cast();
         }
         let (index, statement) = (OpenIndex::new(index), &mut *(*info).ii_AmCache.cast::<Statement>());
         index.columns().encode(values, nulls, &mut statement.key);

@@ -6,6 +6,7 @@ mod fixed_row;
 mod index_only;
 mod insert;
 mod ordered;
+mod properties;
 mod pruning;
 mod scan;
 mod several_orders;
@@ -18,14 +19,15 @@ use pgrx::pg_sys::{self, Datum, Oid};
 use crate::columns;
 use crate::host::call::export;
 use crate::host::settings;
-use crate::storage::OpenIndex;
 
 export!(qheap_handler_wrapper, pg_finfo_qheap_handler_wrapper, |_| Some(routine()));
 
 fn routine() -> Datum {
     columns::datum::allocate(pg_sys::IndexAmRoutine {
         type_: pg_sys::NodeTag::T_IndexAmRoutine,
+        amsupport: columns::SUPPORT_FUNCTIONS,
         amcanorderbyop: true,
+        amcaninclude: true,
         amcanmulticol: true,
         amoptionalkey: true,
         amsearcharray: true,
@@ -40,7 +42,10 @@ fn routine() -> Datum {
         aminsert: Some(insert::insert),
         ambulkdelete: Some(vacuum::bulk_delete),
         amvacuumcleanup: Some(vacuum::clean_up),
-        amcanreturn: Some(can_return),
+        amcanreturn: Some(properties::can_return),
+        amproperty: Some(properties::property),
+        #[cfg(feature = "pg18")]
+        amtranslatecmptype: Some(properties::strategy_for),
         amcostestimate: Some(cost::estimate),
         amoptions: Some(settings::parse_options),
         amvalidate: Some(validate),
@@ -51,12 +56,6 @@ fn routine() -> Datum {
         amendscan: Some(scan::end),
         ..Default::default()
     })
-}
-
-#[pg_guard]
-unsafe extern "C-unwind" fn can_return(index: pg_sys::Relation, column: i32) -> bool {
-    // SAFETY: PostgreSQL passes an open index.
-    unsafe { OpenIndex::new(index) }.columns().can_return(column as usize - 1)
 }
 
 #[pg_guard]

@@ -14,6 +14,7 @@ pub struct Ordered {
     orders: Vec<Order>,
     key: Key,
     several: Option<SeveralOrders>,
+    lifetime: Context,
 }
 
 impl Ordered {
@@ -22,7 +23,7 @@ impl Ordered {
         scan.xs_orderbyvals = memory::allocate(scan.numberOfOrderBys as usize);
         scan.xs_orderbynulls = memory::allocate(scan.numberOfOrderBys as usize);
         let several = (scan.numberOfOrderBys > 1).then(|| SeveralOrders::new(axes, lifetime));
-        Ordered { nearest: Nearest::new(axes), orders: Vec::new(), key: Key::default(), several }
+        Ordered { nearest: Nearest::new(axes), orders: Vec::new(), key: Key::default(), several, lifetime }
     }
 
     /// # Safety
@@ -33,6 +34,10 @@ impl Ordered {
         unsafe {
             let keys = memory::slice(scan.orderByData, scan.numberOfOrderBys);
             self.orders.extend(keys.iter().map(|key| index.columns().order(key)));
+        }
+        // The executor cannot reorder the rows of an index-only scan.
+        if scan.xs_want_itup && self.orders[0].is_lossy() && self.several.is_none() {
+            self.several = Some(SeveralOrders::new(index.axes(), self.lifetime));
         }
         self.several.iter_mut().for_each(SeveralOrders::restart);
         // A lone key that gives only lower bounds leaves it to the executor to reorder the rows.
@@ -61,11 +66,10 @@ impl Ordered {
         wanted: usize,
         batch: &mut Batch,
     ) -> bool {
-        let Ordered { nearest, orders, key, several } = self;
+        let Ordered { nearest, orders, key, several, .. } = self;
         let mut measure = |row: Row| {
             row.copy_to(key);
-            // SAFETY: this is the backend's thread.
-            unsafe { orders[0].distance(key) }
+            orders[0].distance(key)
         };
         batch.clear();
         if let Some(several) = several {

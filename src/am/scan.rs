@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, IndexScanDesc, IndexScanDescData};
+use qheap_tree::model::{Key, Rows};
 use qheap_tree::{Batch, Duplicates, Scan};
 
 use super::index_only::IndexOnly;
@@ -23,6 +24,8 @@ struct Workspace {
     scan: Scan,
     batch: Batch,
     pruner: Pruner,
+    /// For the row that the filter is testing.
+    key: Key,
 }
 
 thread_local! {
@@ -37,6 +40,8 @@ struct Cursor {
     scratch: Context,
     work: Workspace,
     is_started: bool,
+    /// Every row needs the executor's recheck, whatever its tags.
+    always_rechecks: bool,
     /// The next row of the batch.
     next: usize,
     prefetcher: Prefetcher,
@@ -65,6 +70,7 @@ pub unsafe extern "C-unwind" fn begin(index: pg_sys::Relation, keys: i32, orderi
         scratch,
         work,
         is_started: false,
+        always_rechecks: false,
         next: 0,
         prefetcher: Prefetcher::default(),
         ordered,
@@ -158,6 +164,7 @@ pub unsafe extern "C-unwind" fn end(scan: IndexScanDesc) {
             index_only.close();
         } else if cursor.work.filter.queries.capacity() <= MOST_SPARE_QUERIES {
             cursor.work.scan.release();
+            cursor.work.batch.rows = None;
             SPARE.set(Some(std::mem::take(&mut cursor.work)));
         }
         cursor.lifetime.delete();
@@ -191,11 +198,15 @@ impl Cursor {
             index.begin_reading(&work.filter.queries, scan.xs_snapshot);
             // The scan holds no pin, so an address may have gone to a new row. Only an MVCC snapshot hides that row.
             let is_mvcc = (*scan.xs_snapshot).snapshot_type == pg_sys::SnapshotType::SNAPSHOT_MVCC;
-            scan.xs_recheck = work.filter.recheck || (!is_mvcc && !keys.is_empty());
+            self.always_rechecks = work.filter.recheck || (!is_mvcc && !keys.is_empty());
             if scan.xs_want_itup && self.index_only.is_none() {
                 self.index_only = Some(self.lifetime.run(|| Box::new(IndexOnly::new(scan, index, self.lifetime))));
-                work.batch = Batch::of_rows(index.axes());
             }
+            let wants_keys = scan.xs_want_itup || work.filter.has_tests();
+            if work.batch.rows.as_ref().map(Rows::axes) != wants_keys.then(|| index.axes()) {
+                work.batch.rows = wants_keys.then(|| Rows::new(index.axes()));
+            }
+            work.batch.watched_tags = work.filter.recheck_tags;
             match &mut self.ordered {
                 Some(ordered) => self.scratch.run(|| ordered.start(scan, index, &work.filter.queries)),
                 None => index.with(|tree| work.scan.start(tree, &work.filter.queries, duplicates)),
@@ -209,13 +220,15 @@ impl Cursor {
         (self.is_started, self.next) = (true, 0);
     }
 
+    /// Returns false at the end. The batch may be empty before that, if the filter's tests have turned its rows away.
+    ///
     /// # Safety
     /// `description` is this cursor's scan, and it has started.
     #[inline]
     unsafe fn fill_batch(&mut self, description: &mut IndexScanDescData) -> bool {
         // SAFETY: the caller's promise.
         unsafe { self.prune(description) };
-        let (index, Workspace { filter, scan, batch, .. }) = (&self.index, &mut self.work);
+        let (index, Workspace { filter, scan, batch, key, .. }) = (&self.index, &mut self.work);
         let (has_rows, vacuums) = match &mut self.ordered {
             Some(ordered) => {
                 // SAFETY: the caller's promise.
@@ -228,6 +241,13 @@ impl Cursor {
                 scan.vacuums(),
             ),
         };
+        if filter.has_tests() {
+            batch.retain(|row| {
+                row.copy_to(key);
+                index.columns().passes(filter, key)
+            });
+        }
+        description.xs_recheck = self.always_rechecks || batch.has_watched_tag;
         if let Some(index_only) = &mut self.index_only {
             index_only.admit(index, batch, vacuums);
         }

@@ -21,6 +21,7 @@ struct WaitingRow {
     address: Address,
     coordinates: Box<[u64]>,
     tags: u64,
+    payload: Box<[u8]>,
 }
 
 pub struct SeveralOrders {
@@ -72,7 +73,7 @@ impl SeveralOrders {
             distances
         };
         let (address, coordinates, tags) = (row.address(), row.coordinates().into(), row.tags());
-        self.waiting.push(Reverse(WaitingRow { distances, address, coordinates, tags }));
+        self.waiting.push(Reverse(WaitingRow { distances, address, coordinates, tags, payload: row.payload().into() }));
     }
 
     /// Whether the nearest waiting row comes before all that are still in the tree.
@@ -84,7 +85,9 @@ impl SeveralOrders {
     pub fn release(&mut self, batch: &mut Batch) {
         if let Some(Reverse(row)) = self.waiting.pop() {
             self.leaving.clear();
-            self.leaving.push_parts(&row.coordinates, row.tags, row.address);
+            self.key.coordinates[..row.coordinates.len()].copy_from_slice(&row.coordinates);
+            (self.key.tags, self.key.payload) = (row.tags, row.payload.into());
+            self.leaving.push_key(&self.key, row.address);
             batch.push(self.leaving.get(0));
         }
     }

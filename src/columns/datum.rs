@@ -5,6 +5,8 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, Datum, Oid};
 use qheap_geometry::{Point, Rect, Segment};
 
+use crate::host::function::Frame;
+
 /// # Safety
 /// `datum` points to a `T`.
 #[inline]
@@ -21,6 +23,28 @@ pub fn allocate<T: Copy>(value: T) -> Datum {
         copy.write(value);
         Datum::from(copy)
     }
+}
+
+/// An aligned copy of some bytes in the current memory context.
+pub fn copy_of(bytes: &[u8]) -> Datum {
+    // SAFETY: palloc returns that much memory or raises an error.
+    unsafe {
+        let copy = pg_sys::palloc(bytes.len()).cast::<u8>();
+        copy.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+        copy.into()
+    }
+}
+
+/// The size of a varlena once it is fetched and decompressed, found without doing either.
+///
+/// # Safety
+/// `datum` points to a varlena.
+pub unsafe fn full_size(datum: Datum) -> usize {
+    unsafe extern "C-unwind" {
+        fn toast_raw_datum_size(value: Datum) -> usize;
+    }
+    // SAFETY: the caller's promise.
+    unsafe { pg_sys::ffi::pg_guard_ffi_boundary(|| toast_raw_datum_size(datum)) }
 }
 
 /// What follows a varlena's header, in place unless it is compressed or stored out of line.
@@ -48,7 +72,7 @@ pub unsafe fn detoast<T>(datum: Datum) -> *mut T {
     unsafe { pg_sys::pg_detoast_datum(datum.cast_mut_ptr()).cast() }
 }
 
-/// Calls a built-in function of one or two arguments from a frame on the stack.
+/// Calls a built-in function from a frame on the stack.
 ///
 /// # Safety
 /// `function` takes these arguments, needs no `FmgrInfo` and never returns NULL.
@@ -57,17 +81,8 @@ pub unsafe fn call<const N: usize>(
     collation: Oid,
     arguments: [Datum; N],
 ) -> Datum {
-    #[repr(C)]
-    struct Frame<const N: usize> {
-        head: pg_sys::FunctionCallInfoBaseData,
-        arguments: [pg_sys::NullableDatum; N],
-    }
-    let mut frame = Frame {
-        head: pg_sys::FunctionCallInfoBaseData { fncollation: collation, nargs: N as i16, ..Default::default() },
-        arguments: arguments.map(|value| pg_sys::NullableDatum { value, isnull: false }),
-    };
-    // SAFETY: the arguments lie where the head's flexible array starts; the rest is the caller's promise.
-    unsafe { function((&raw mut frame).cast()) }
+    // SAFETY: the caller's promise.
+    unsafe { function(Frame::new(collation, arguments).as_call()) }
 }
 
 pub fn type_name(type_oid: Oid) -> String {
@@ -135,4 +150,31 @@ pub fn has_nan<const N: usize>(points: [Point; N]) -> bool {
 #[inline]
 pub fn point_pair(first: Point, second: Point) -> [f64; 4] {
     [first.x, first.y, second.x, second.y]
+}
+
+/// A varlena of these bytes, one part after the other, in the current memory context.
+pub fn varlena(parts: &[&[u8]]) -> Datum {
+    let length = pg_sys::VARHDRSZ + parts.iter().map(|part| part.len()).sum::<usize>();
+    // SAFETY: palloc returns that much aligned memory or raises an error, and the parts add up to it.
+    unsafe {
+        let start = pg_sys::palloc(length).cast::<u8>();
+        pgrx::set_varsize_4b(start.cast(), length as i32);
+        let mut next = start.add(pg_sys::VARHDRSZ);
+        for part in parts {
+            next.copy_from_nonoverlapping(part.as_ptr(), part.len());
+            next = next.add(part.len());
+        }
+        start.into()
+    }
+}
+
+/// The lower bound and the upper, or `None` if the range is empty.
+///
+/// # Safety
+/// `range` is of the type whose cache entry this is.
+pub unsafe fn range_bounds(range_type: *mut pg_sys::TypeCacheEntry, range: Datum) -> Option<[pg_sys::RangeBound; 2]> {
+    let ([mut lower, mut upper], mut is_empty) = ([pg_sys::RangeBound::default(); 2], false);
+    // SAFETY: the caller's promise.
+    unsafe { pg_sys::range_deserialize(range_type, detoast(range), &mut lower, &mut upper, &mut is_empty) };
+    (!is_empty).then_some([lower, upper])
 }

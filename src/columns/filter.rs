@@ -1,13 +1,17 @@
 //! Scan keys become queries.
 
 use pgrx::pg_sys::{self, Datum, Oid};
-use qheap_tree::model::{Axis, Query};
+use qheap_tree::model::{Axis, Key, Query, Tag};
 
-use super::condition::{Choices, Condition};
-use super::{Column, Columns, datum};
+use super::column::Column;
+use super::datum;
+use super::encoding::{Choices, Condition, RowTest};
+use super::index::Columns;
 
 /// Past this many alternatives, hulls stand in for groups of them.
 const MOST_QUERIES: usize = 4096;
+/// A row meets every test of an array in turn, which past this many costs more than a visit to the table.
+const MOST_TESTS: usize = 64;
 
 /// What a scan's keys ask for. Reuse one, and translating allocates nothing.
 #[derive(Default)]
@@ -16,6 +20,10 @@ pub struct Filter {
     pub queries: Vec<Query>,
     /// The queries accept more than the keys do.
     pub recheck: bool,
+    /// They do so only among the rows that have one of these tags.
+    pub recheck_tags: u64,
+    /// For some keys: their column, and tests of which a row must pass one.
+    tests: Vec<(usize, Vec<RowTest>)>,
     choices: Choices,
     element: ElementLayout,
 }
@@ -35,9 +43,10 @@ impl Columns {
     pub unsafe fn translate(&self, keys: &[pg_sys::ScanKeyData], filter: &mut Filter) {
         filter.queries.clear();
         filter.queries.push(Query::ALL);
-        filter.recheck = false;
+        filter.tests.clear();
+        (filter.recheck, filter.recheck_tags) = (false, 0);
         for key in keys {
-            let column = self.column_of(key);
+            let column = &self.columns[Columns::position_of(key)];
             // SAFETY: the caller's promise.
             unsafe { filter.gather(column, key) };
             filter.combine(column);
@@ -46,9 +55,19 @@ impl Columns {
             }
         }
     }
+
+    /// Whether a row that the filter's queries accept passes its tests too.
+    pub fn passes(&self, filter: &Filter, key: &Key) -> bool {
+        filter.tests.iter().all(|(column, tests)| tests.iter().any(|test| test(&self.stored(*column, key))))
+    }
 }
 
 impl Filter {
+    /// Whether [`Columns::passes`] has anything to do, so that a scan must unpack its rows' keys.
+    pub fn has_tests(&self) -> bool {
+        !self.tests.is_empty()
+    }
+
     /// Sets `choices` to the ways of satisfying `key`.
     ///
     /// # Safety
@@ -62,14 +81,25 @@ impl Filter {
             self.choices.add(Condition::NOT_NULL);
         } else if !has(pg_sys::SK_ISNULL) {
             let operator = column.operators.resolve(key);
+            let mut arguments = 0;
             // SAFETY: the argument, or each of its elements, is of the operator's type.
             unsafe {
-                let mut search = |argument| column.kind.search(operator, argument, &mut self.choices);
+                let mut search = |argument| {
+                    arguments += 1;
+                    self.choices.search(&*column.encoding, &operator, argument);
+                };
                 if has(pg_sys::SK_SEARCHARRAY) {
                     self.element.for_each(key.sk_argument, search);
                 } else {
                     search(key.sk_argument);
                 }
+            }
+            match self.choices.tests.len() {
+                0 => {}
+                tests if tests == arguments && tests <= MOST_TESTS => {
+                    self.tests.push((Columns::position_of(key), std::mem::take(&mut self.choices.tests)));
+                }
+                _ => self.choices.recheck = true,
             }
         }
     }
@@ -81,13 +111,14 @@ impl Filter {
             self.choices.reduce_to(MOST_QUERIES / before);
         }
         self.recheck |= self.choices.recheck;
+        self.recheck_tags |= u64::from(self.choices.recheck_inexact) * Tag::Inexact.on(column.place.axis);
         self.queries.truncate(before * self.choices.conditions.len());
         for _ in 1..self.choices.conditions.len() {
             self.queries.extend_from_within(..before);
         }
         for (copies, condition) in self.queries.chunks_mut(before).zip(&self.choices.conditions) {
             for query in copies {
-                self.recheck |= !condition.apply(column.kind, column.axis, query);
+                self.recheck |= !condition.apply(column.place, query);
             }
         }
         self.queries.retain(|query| column.can_satisfy(query));
@@ -97,7 +128,8 @@ impl Filter {
 impl Column {
     fn can_satisfy(&self, query: &Query) -> bool {
         query.tags_set & query.tags_clear == 0
-            && (self.axis..).zip(self.kind.axes()).all(|(axis, holds)| {
+            && (self.place.tail_count == 0 || !query.is_contradiction(self.place.tails().end))
+            && (self.place.axis..).zip(self.encoding.axes()).all(|(axis, holds)| {
                 let (low, high) = (query.spans[2 * axis], query.spans[2 * axis + 1]);
                 if *holds == Axis::Value {
                     !low.intersection(high).is_empty()

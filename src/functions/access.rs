@@ -50,6 +50,8 @@ impl Access {
             let access = Access { table: Relation::new(table), index: OpenIndex::new(index.as_ptr()) };
             access.check_privileges(need);
             access.check_usable(need);
+            // This compares the file with the index's definition.
+            access.index.columns();
             access
         }
     }

@@ -91,9 +91,9 @@ impl Tiles {
     fn open(call: Call) -> Tiles {
         let access = Access::open(call.index(0), Need::Ownership);
         let (outlines, columns) = (access.index.with(|tree| tree.tiles()).into_iter(), access.index.columns());
-        let first_column_axes = if columns.len() > 1 { columns.first_axis(1) } else { access.index.axes() };
+        let is_planar = columns.dimensions(0) >= 2;
         access.close();
-        Tiles { outlines, is_planar: first_column_axes == 2, result: call.result_columns() }
+        Tiles { outlines, is_planar, result: call.result_columns() }
     }
 }
 

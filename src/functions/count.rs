@@ -20,9 +20,10 @@ fn count(call: Call) -> Option<Datum> {
     let access = Access::open(call.index(0), Need::Keys);
     let windows = Windows::new(&access.index, &call.variadic(1));
     rows::note_read(&access, &windows.query);
-    let needs_no_rows = windows.is_exact() && !RowQuery::is_needed_for_security(access.table);
-    let count =
-        needs_no_rows.then(|| from_ranks(&access, &windows)).flatten().unwrap_or_else(|| row_by_row(&access, &windows));
+    let is_exact = windows.is_exact_in(&access.index);
+    let needs_no_rows = is_exact && !RowQuery::is_needed_for_security(access.table);
+    let count = needs_no_rows.then(|| from_ranks(&access, &windows)).flatten();
+    let count = count.unwrap_or_else(|| row_by_row(&access, &windows, is_exact));
     access.close();
     Some(count.into())
 }
@@ -53,20 +54,18 @@ fn is_guarded(table: Relation, count: u64) -> bool {
     (count >= FEWEST_ROWS).then(lock).is_some_and(|()| !table::has_other_writers(table))
 }
 
-fn row_by_row(Access { table, index }: &Access, windows: &Windows) -> u64 {
+fn row_by_row(Access { table, index }: &Access, windows: &Windows, is_exact: bool) -> u64 {
     let (mut source, mut map) = (RowSource::new((*table, index.relation()), false), VisibilityMap::new(*table));
     let (mut scan, mut batch, mut certain, mut count) = (Scan::default(), Batch::default(), Vec::new(), 0);
     let (queries, scratch) = (from_ref(&windows.query), Context::new(c"qheap_gist count"));
     index.with(|tree| scan.start(tree, queries, Duplicates::Never));
     while index.with(|tree| scan.next(tree, queries, &mut batch)) {
-        let may_trust =
-            || windows.is_exact() && !source.is_filtered() && index.with(|tree| tree.vacuums()) == scan.vacuums();
+        let may_trust = || is_exact && !source.is_filtered() && index.with(|tree| tree.vacuums()) == scan.vacuums();
         map.vouch(&batch.addresses, may_trust, &mut certain);
         // SAFETY: values are taken only from a row that was found, and nothing in `scratch` outlives the batch.
         unsafe {
             let mut counts = |address| {
-                source.visit(address)
-                    && (windows.is_exact() || windows.hold(&source.indexed_values(index.columns().len())))
+                source.visit(address) && (is_exact || windows.hold(&source.indexed_values(index.columns().len())))
             };
             let rows = batch.addresses.iter().zip(&certain);
             count += scratch.run(|| rows.filter(|(address, certain)| **certain || counts(**address)).count() as u64);

@@ -5,5 +5,6 @@ mod admin;
 mod count;
 mod naming;
 mod pairs;
+mod probes;
 mod rows;
 mod windows;

@@ -2,10 +2,11 @@
 
 use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgSqlErrorCode, ereport};
-use qheap_tree::model::{Address, Shape};
+use qheap_tree::model::{Address, Query, Shape};
 use qheap_tree::{Pair, Pairs};
 
 use super::access::{Access, Need};
+use super::probes::Probes;
 use super::rows::{self, RowSource};
 use super::windows::Windows;
 use crate::columns::datum::type_name;
@@ -55,8 +56,14 @@ struct PairStream {
     sides: [Side; 2],
     windows: Windows,
     always_rechecks: bool,
-    pairs: Pairs,
+    candidates: Candidates,
     result: RowType,
+}
+
+/// Where the pairs of addresses come from.
+enum Candidates {
+    ByKeys(Box<Pairs>),
+    ByValues(Box<Probes>),
 }
 
 /// Opens the index of a row type and an index among the arguments.
@@ -98,18 +105,27 @@ impl PairStream {
                 "expected a box or a point as the window of a pair join, but got an lseg"
             );
         }
-        tables.iter().for_each(|access| rows::note_read(access, &windows.query));
-        let pairs = first.index.with(|tree| match table_count {
-            1 => Pairs::within(tree, &windows.query, settings::work_memory()),
-            _ => Ok(second.index.with(|other| Pairs::between(tree, other, &windows.query))),
-        });
-        let always_rechecks =
-            !windows.is_exact() || (0..columns.len()).any(|column| columns.always_rechecks_pairs(column));
+        let shares_codes = columns.shares_codes_with(second.index.columns());
+        rows::note_read(first, &windows.query);
+        tables[1..]
+            .iter()
+            .for_each(|access| rows::note_read(access, if shares_codes { &windows.query } else { &Query::ALL }));
+        let candidates = if shares_codes {
+            Candidates::ByKeys(Box::new(first.index.with(|tree| match table_count {
+                1 => Pairs::within(tree, &windows.query, settings::work_memory()),
+                _ => Ok(second.index.with(|other| Pairs::between(tree, other, &windows.query))),
+            })))
+        } else {
+            let mut probes = Box::new(Probes::default());
+            probes.anchors.start(&first.index, windows.query);
+            Candidates::ByValues(probes)
+        };
+        let always_rechecks = !windows.is_exact() || columns.always_rechecks_pairs();
         PairStream {
             sides: [first, second].map(Side::new),
             windows,
             always_rechecks,
-            pairs,
+            candidates,
             result: call.result_columns(),
             tables,
         }
@@ -117,7 +133,27 @@ impl PairStream {
 
     fn next_candidate(&mut self) -> Option<Pair> {
         let (first, second) = (&self.tables[0].index, &self.tables[self.tables.len() - 1].index);
-        first.with(|anchors| second.try_with(|partners| self.pairs.next(anchors, partners)))
+        let probes = match &mut self.candidates {
+            Candidates::ByKeys(pairs) => {
+                return first.with(|anchors| second.try_with(|partners| pairs.next(anchors, partners)));
+            }
+            Candidates::ByValues(probes) => probes,
+        };
+        loop {
+            while let Some(partner) = probes.partners.next(second) {
+                if self.tables.len() > 1 || partner > probes.anchor {
+                    return Some(Pair { anchor: probes.anchor, partner, is_exact: false });
+                }
+            }
+            probes.anchor = probes.anchors.next(first)?;
+            let side = &mut self.sides[0];
+            // SAFETY: the values are taken only from a row that was found.
+            let key = side.visit(probes.anchor).then(|| unsafe {
+                let values = side.source.indexed_values(first.columns().len());
+                side.scratch.run(|| second.columns().key_for_partners(first.columns(), |column| values.get(column)))
+            });
+            key.flatten().iter().for_each(|key| probes.partners.start_around(second, key));
+        }
     }
 
     /// # Safety
@@ -128,7 +164,19 @@ impl PairStream {
         unsafe {
             let [a, b] = self.sides.each_mut().map(|side| side.source.indexed_values(columns.len()));
             let meet = |column| a.get(column).zip(b.get(column)).is_some_and(|(a, b)| columns.meet(column, a, b));
-            self.sides[1].scratch.run(|| self.windows.hold(&a) && self.windows.hold(&b) && (0..columns.len()).all(meet))
+            let is_in_window = || {
+                let other = self.tables[self.tables.len() - 1].index.columns();
+                let keys = columns
+                    .key_for_partners(columns, |at| a.get(at))
+                    .zip(columns.key_for_partners(other, |at| b.get(at)));
+                keys.is_some_and(|(a, b)| qheap_tree::keys_meet_within(columns.schema(), &a, &b, &self.windows.query))
+            };
+            self.sides[1].scratch.run(|| {
+                (matches!(self.candidates, Candidates::ByKeys(_)) || is_in_window())
+                    && self.windows.hold(&a)
+                    && self.windows.hold(&b)
+                    && (0..columns.len()).all(meet)
+            })
         }
     }
 }
@@ -139,7 +187,9 @@ impl Stream for PairStream {
             pgrx::check_for_interrupts!();
             let pair = self.next_candidate()?;
             if !self.sides[0].visit(pair.anchor) {
-                self.pairs.skip_anchor();
+                if let Candidates::ByKeys(pairs) = &mut self.candidates {
+                    pairs.skip_anchor();
+                }
                 continue;
             }
             // SAFETY: each side is used only once its visit has succeeded, and has the result's type.

@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys::{Datum, Oid};
 use pgrx::{PgSqlErrorCode, ereport};
-use qheap_tree::model::Query;
+use qheap_tree::model::{Query, Tag};
 
 use crate::columns::Window;
 use crate::storage::OpenIndex;
@@ -13,6 +13,8 @@ pub struct Windows {
     pub query: Query,
     /// The windows that the query only approximates, by column.
     inexact: Vec<(usize, Window)>,
+    /// For each window that is exact but for the rows tagged as inexact, that tag.
+    doubted_tags: Vec<u64>,
 }
 
 impl Windows {
@@ -30,13 +32,19 @@ impl Windows {
                 "A NULL window leaves its column free."
             );
         }
-        let mut windows = Windows { query: Query::ALL, inexact: Vec::new() };
+        let mut windows = Windows { query: Query::ALL, inexact: Vec::new(), doubted_tags: Vec::new() };
         for (column, (value, type_oid)) in arguments.iter().enumerate() {
             // SAFETY: the value is an argument of that type.
-            let window = value.map(|value| unsafe { columns.window(column, value, *type_oid) });
-            windows
-                .inexact
-                .extend(window.filter(|window| !window.limit(&mut windows.query)).map(|window| (column, window)));
+            let Some((window, place)) = value.map(|value| unsafe { columns.window(column, value, *type_oid) }) else {
+                continue;
+            };
+            let is_exact = window.condition.apply(place, &mut windows.query) && window.is_exact;
+            if is_exact && window.doubts_inexact_rows {
+                windows.doubted_tags.push(Tag::Inexact.on(place.axis));
+            }
+            if !is_exact || window.doubts_inexact_rows {
+                windows.inexact.push((column, window));
+            }
         }
         windows
     }
@@ -45,14 +53,22 @@ impl Windows {
         self.inexact.is_empty()
     }
 
+    /// Whether the query decides the windows for every row that the index holds now, which include all that the
+    /// statement can see.
+    pub fn is_exact_in(&self, index: &OpenIndex) -> bool {
+        let has_none_with = |tag: &u64| {
+            let mut query = self.query;
+            query.tags_set |= tag;
+            index.with(|tree| tree.count(&query)) == 0
+        };
+        self.inexact.len() == self.doubted_tags.len() && self.doubted_tags.iter().all(has_none_with)
+    }
+
     /// Whether a row that passed the query does overlap the windows.
     ///
     /// # Safety
     /// The values are those of the index that the windows were made for.
     pub unsafe fn hold(&self, values: &Values) -> bool {
-        // SAFETY: the caller's promise.
-        self.inexact
-            .iter()
-            .all(|(column, window)| values.get(*column).is_some_and(|value| unsafe { window.overlaps(value) }))
+        self.inexact.iter().all(|(column, window)| values.get(*column).is_some_and(&window.holds))
     }
 }

@@ -179,3 +179,46 @@ impl SnapshotAge {
         }
     }
 }
+
+/// Whether a collation orders strings by their bytes.
+pub fn collation_compares_bytes(collation: Oid) -> bool {
+    /// The start of `pg_locale_struct`.
+    #[cfg(feature = "pg18")]
+    #[repr(C)]
+    struct Locale {
+        provider: u8,
+        is_deterministic: bool,
+        collate_is_c: bool,
+    }
+    unsafe extern "C-unwind" {
+        #[cfg(feature = "pg18")]
+        fn pg_newlocale_from_collation(collation: Oid) -> *const Locale;
+        #[cfg(not(feature = "pg18"))]
+        fn lc_collate_is_c(collation: Oid) -> bool;
+    }
+    // SAFETY: a catalog look-up that raises an error for an unknown OID. A locale is kept for the backend's life.
+    unsafe {
+        #[cfg(feature = "pg18")]
+        return (*pg_sys::ffi::pg_guard_ffi_boundary(|| pg_newlocale_from_collation(collation))).collate_is_c;
+        #[cfg(not(feature = "pg18"))]
+        return pg_sys::ffi::pg_guard_ffi_boundary(|| lc_collate_is_c(collation));
+    }
+}
+
+/// A range with just these bounds, in the current memory context.
+///
+/// # Safety
+/// The bounds are of the elements of the range type whose cache entry this is.
+pub unsafe fn serialize_range(
+    range_type: *mut pg_sys::TypeCacheEntry,
+    bounds: [pg_sys::RangeBound; 2],
+) -> pg_sys::Datum {
+    let [mut lower, mut upper] = bounds;
+    // SAFETY: the caller's promise.
+    unsafe {
+        #[cfg(feature = "pg15")]
+        return pg_sys::range_serialize(range_type, &mut lower, &mut upper, false).into();
+        #[cfg(not(feature = "pg15"))]
+        return pg_sys::range_serialize(range_type, &mut lower, &mut upper, false, std::ptr::null_mut()).into();
+    }
+}

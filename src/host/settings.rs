@@ -14,7 +14,17 @@ static MAX_WORKERS: GucSetting<i32> = GucSetting::<i32>::new(-1);
 /// The most that `qheap_gist.max_workers` can be. Shared memory has a place for each.
 pub const MOST_WORKERS: usize = 64;
 
+static POSTGIS_FUNCTIONS: GucSetting<bool> = GucSetting::<bool>::new(true);
+
 pub fn register() {
+    GucRegistry::define_bool_guc(
+        c"qheap_gist.enable_postgis_functions",
+        c"Lets ST_Intersects and the like use qheap_gist indexes.",
+        c"When off, only PostGIS's operators do.",
+        &POSTGIS_FUNCTIONS,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
     GucRegistry::define_int_guc(
         c"qheap_gist.insert_merge_rows",
         c"The largest merge that an INSERT does itself.",
@@ -39,6 +49,10 @@ pub fn register() {
     super::failpoints::register();
     // SAFETY: the prefix is copied.
     unsafe { pg_sys::MarkGUCPrefixReserved(c"qheap_gist".as_ptr()) };
+}
+
+pub fn borrows_gist_families() -> bool {
+    POSTGIS_FUNCTIONS.get()
 }
 
 pub fn insert_merge_rows() -> u32 {

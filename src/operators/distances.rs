@@ -1,6 +1,6 @@
 //! `<|>` on scalars. Each result type is wide enough to keep the order of the distances.
 
-use pgrx::{AnyNumeric, pg_extern};
+use pgrx::{AnyNumeric, pg_extern, pg_sys};
 
 use super::raw::Raw;
 use crate::columns::{datum, distance};
@@ -78,11 +78,38 @@ fn qheap_numeric_distance(a: Raw, b: Raw) -> f64 {
 
 #[pg_extern(sql = false)]
 fn qheap_date_distance(a: i32, b: i32) -> i64 {
-    distance::between_dates(a, b)
+    distance::between_days(a.into(), b.into()).try_into().unwrap_or(i64::MAX)
 }
 
 /// For `time`, `timestamp` and `timestamptz`, which all count microseconds.
 #[pg_extern(sql = false)]
 fn qheap_moment_distance(a: i64, b: i64) -> Raw {
-    Raw(datum::allocate(distance::between_moments(a, b)))
+    interval_of(distance::between_microseconds(a, b))
+}
+
+#[pg_extern(sql = false)]
+fn qheap_interval_distance(a: Raw, b: Raw) -> Raw {
+    // SAFETY: declared on two intervals.
+    let [a, b] = [a, b].map(|interval| distance::length_of(unsafe { datum::read(interval.0) }));
+    qheap_moment_distance(a, b)
+}
+
+/// The greatest sum of money stands for any greater distance.
+#[pg_extern(sql = false)]
+fn qheap_money_distance(a: i64, b: i64) -> i64 {
+    a.abs_diff(b).try_into().unwrap_or(i64::MAX)
+}
+
+#[pg_extern(sql = false)]
+fn qheap_oid_distance(a: Raw, b: Raw) -> Raw {
+    Raw((a.0.value() as u32).abs_diff(b.0.value() as u32).into())
+}
+
+/// The greatest interval, which PostgreSQL 17 and later call infinity, stands for an endless distance.
+fn interval_of(microseconds: u64) -> Raw {
+    let day = distance::MICROSECONDS_PER_DAY.cast_unsigned();
+    Raw(datum::allocate(match microseconds {
+        distance::ENDLESS => pg_sys::Interval { time: i64::MAX, day: i32::MAX, month: i32::MAX },
+        length => pg_sys::Interval { time: (length % day) as i64, day: (length / day) as i32, month: 0 },
+    }))
 }

@@ -68,7 +68,35 @@ impl OpenIndex {
 
     #[inline]
     pub fn columns(&self) -> &Rc<Columns> {
-        &self.pages.state.columns
+        self.try_columns().unwrap_or_else(|error| raise(self.relation(), error))
+    }
+
+    /// A query that does not use the index must still be planned if it is partitioned, half built or damaged. The
+    /// columns of a new index then stand in for its own.
+    pub fn columns_for_planning(&self) -> Rc<Columns> {
+        let relation = self.relation();
+        // SAFETY: both read this backend's state.
+        let has_file = || unsafe {
+            is_ours(relation)
+                && !pgrx::pg_sys::ReindexIsProcessingIndex(relation.rd_id)
+                && (relation.is_permanent() || !pgrx::pg_sys::RecoveryInProgress())
+                && (!relation.is_temporary() || relation.rd_islocaltemp)
+        };
+        let recorded = self.pages.state.columns.get().or_else(|| has_file().then(|| self.try_columns().ok())?);
+        // SAFETY: `new` was promised an index of this access method.
+        recorded.cloned().unwrap_or_else(|| Rc::new(unsafe { Columns::new(relation) }))
+    }
+
+    #[inline]
+    fn try_columns(&self) -> qheap_tree::Result<&Rc<Columns>> {
+        let known = &self.pages.state.columns;
+        if let Some(columns) = known.get() {
+            return Ok(columns);
+        }
+        // SAFETY: `new` was promised an index of this access method.
+        let columns = unsafe { Columns::recorded(self.relation(), self.try_with(Index::schema)?) };
+        let columns = columns.ok_or(Error::Damaged { block: 0, flaw: "it belongs to an index with other columns" })?;
+        Ok(known.get_or_init(|| Rc::new(columns)))
     }
 
     #[inline]
@@ -88,24 +116,13 @@ impl OpenIndex {
         work: impl FnOnce(Index<'a, Pages>) -> qheap_tree::Result<T>,
     ) -> qheap_tree::Result<T> {
         let state = &self.pages.state;
-        let index = Index::new(&self.pages, &state.directory);
         if !state.is_checked.get() {
-            self.check(index)?;
-        }
-        work(index)
-    }
-
-    #[cold]
-    fn check(&self, index: Index<Pages>) -> qheap_tree::Result<()> {
-        let flaw = match () {
-            _ if self.pages.blocks()? == 0 => "it is missing",
-            _ if index.schema()? != *self.columns().schema() => "it belongs to an index with other columns",
-            _ => {
-                self.pages.state.is_checked.set(true);
-                return Ok(());
+            if self.pages.blocks()? == 0 {
+                return Err(Error::Damaged { block: 0, flaw: "it is missing" });
             }
-        };
-        Err(Error::Damaged { block: 0, flaw })
+            state.is_checked.set(true);
+        }
+        work(Index::new(&self.pages, &state.directory))
     }
 
     /// Call it before a query reads its first page.
@@ -131,7 +148,8 @@ impl OpenIndex {
     }
 
     /// Writes the metapage of an empty file.
-    pub fn create(&self) {
+    pub fn create(&self, columns: Columns) {
+        self.pages.state.columns.get_or_init(|| Rc::new(columns));
         let index = Index::new(&self.pages, &self.pages.state.directory);
         index.create(self.columns().schema()).unwrap_or_else(|error| raise(self.relation(), error));
     }

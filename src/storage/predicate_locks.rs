@@ -21,7 +21,7 @@ unsafe extern "C-unwind" {
     fn CheckForSerializableConflictIn(relation: pg_sys::Relation, row: pg_sys::ItemPointer, block: u32);
 }
 
-/// An insert checks every combination of this many keys. A scan that fixes only later keys locks the first of those.
+/// An insert checks every combination of this many axes. A scan that fixes only later ones locks the first of those.
 const MOST_COMBINED_KEYS: usize = 4;
 /// Each level of the grid on the first axis has cells 2⁶ times as wide as the one below.
 const BITS_A_LEVEL: u32 = 6;
@@ -32,7 +32,7 @@ const MOST_CHECKED_CELLS: u64 = 16;
 
 #[derive(Hash)]
 enum Region {
-    /// The rows that have these values on these axes, each given as a hash of both.
+    /// The rows whose low ends have these codes on these axes: the sum of their fingerprints.
     Keys(u64),
     /// The rows that reach into a cell, among those that are no wider than its level's cells.
     NarrowRows { level: u32, cell: u64 },
@@ -88,8 +88,10 @@ pub(super) fn check(index: Relation, schema: &Schema, key: &Key) {
     }
 }
 
-fn key_axes(schema: &Schema) -> impl Iterator<Item = usize> {
-    (0..schema.axes.len()).filter(|axis| schema.axes[*axis] == Axis::Value)
+/// A hash of an axis and the words of one code on it.
+fn fingerprint(schema: &Schema, axis: usize, word: impl Fn(usize) -> Option<u64>) -> Option<u64> {
+    let mut axes = std::iter::once(axis).chain(schema.tails_of(axis));
+    axes.try_fold(0, |hash, axis| Some(FxBuildHasher.hash_one((hash, axis, word(axis)?))))
 }
 
 fn cells(span: Span, level: u32) -> std::ops::RangeInclusive<u64> {
@@ -103,19 +105,20 @@ fn level_of(span: Span, most_cells: u64) -> Option<u32> {
 
 /// Gives none if only a lock on the whole index will do.
 fn regions_read(schema: &Schema, query: &Query) -> Vec<Region> {
-    let reached = |axis: usize| {
-        let both = query.spans[2 * axis].intersection(query.spans[2 * axis + 1]);
-        Span { min: both.min.min(both.max), max: both.max }
-    };
     let fixed = |axis: usize| {
-        let Span { min, max } = reached(axis);
-        (min == max).then(|| FxBuildHasher.hash_one((axis, min)))
+        // Where an axis has no length, a least high end is a least low end too.
+        let least_of = usize::from(schema.axes[axis] == Axis::Value);
+        fingerprint(schema, axis, |word| {
+            Some(query.spans[2 * word].max).filter(|most| *most == query.spans[2 * word + least_of].min)
+        })
     };
-    let combined = key_axes(schema).take(MOST_COMBINED_KEYS).filter_map(fixed).reduce(u64::wrapping_add);
-    if let Some(keys) = combined.or_else(|| key_axes(schema).find_map(fixed)) {
+    let axes = 0..schema.searched_axes();
+    let combined = axes.clone().take(MOST_COMBINED_KEYS).filter_map(fixed).reduce(u64::wrapping_add);
+    if let Some(keys) = combined.or_else(|| axes.clone().find_map(fixed)) {
         return vec![Region::Keys(keys)];
     }
-    let span = reached(0);
+    let both = query.spans[0].intersection(query.spans[1]);
+    let span = Span { min: both.min.min(both.max), max: both.max };
     let Some(own_level) = level_of(span, MOST_LOCKED_CELLS) else { return Vec::new() };
     let mut regions: Vec<Region> =
         cells(span, own_level).map(|cell| Region::NarrowRows { level: own_level, cell }).collect();
@@ -126,9 +129,9 @@ fn regions_read(schema: &Schema, query: &Query) -> Vec<Region> {
 }
 
 fn regions_written(schema: &Schema, key: &Key) -> Vec<Region> {
-    let fixed = |axis: usize| FxBuildHasher.hash_one((axis, key.low(axis)));
+    let fixed = |axis: usize| fingerprint(schema, axis, |word| Some(key.low(word)));
     let mut combinations: Vec<u64> = Vec::new();
-    for (position, own) in key_axes(schema).map(fixed).enumerate() {
+    for (position, own) in (0..schema.searched_axes()).filter_map(fixed).enumerate() {
         let earlier = if position < MOST_COMBINED_KEYS { 0..combinations.len() } else { 0..0 };
         combinations.push(own);
         earlier.for_each(|at| combinations.push(combinations[at].wrapping_add(own)));

@@ -1,6 +1,6 @@
 //! What a backend remembers about each index until its catalog entry or its file changes.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -11,10 +11,12 @@ use qheap_tree::store::Checksum;
 use crate::columns::Columns;
 use crate::host::relation::Relation;
 
+#[derive(Default)]
 pub struct State {
-    pub columns: Rc<Columns>,
+    /// Made when first wanted. That may call a support function, which a background worker never should.
+    pub columns: OnceCell<Rc<Columns>>,
     pub directory: DirectoryCache,
-    /// The metapage has been seen to match the columns.
+    /// The file has been seen to have a metapage.
     pub is_checked: Cell<bool>,
     /// One bit for each block whose checksum this backend has compared. Blocks 64 GB apart share one.
     passed: RefCell<Vec<u64>>,
@@ -28,8 +30,16 @@ pub fn register() {
     unsafe extern "C-unwind" fn invalidate(_: Datum, relation: Oid) {
         if relation == pg_sys::InvalidOid { STATES.with_borrow_mut(BTreeMap::clear) } else { forget(relation) }
     }
-    // SAFETY: the callback only frees Rust memory, and the map is never borrowed across a call to PostgreSQL.
-    unsafe { pg_sys::CacheRegisterRelcacheCallback(Some(invalidate), Datum::null()) }
+    unsafe extern "C-unwind" fn invalidate_all(_: Datum, _cache: i32, _hash: u32) {
+        STATES.with_borrow_mut(BTreeMap::clear);
+    }
+    // SAFETY: the callbacks only free Rust memory, and the map is never borrowed across a call to PostgreSQL.
+    unsafe {
+        pg_sys::CacheRegisterRelcacheCallback(Some(invalidate), Datum::null());
+        // The columns know their families' operators, which an extension's update can change.
+        let families = pg_sys::SysCacheIdentifier::AMOPSTRATEGY as i32;
+        pg_sys::CacheRegisterSyscacheCallback(families, Some(invalidate_all), Datum::null());
+    }
 }
 
 pub fn forget(index: Oid) {
@@ -40,10 +50,7 @@ impl State {
     #[inline]
     pub fn of(index: Relation) -> Rc<State> {
         STATES.with_borrow(|states| states.get(&index.rd_id.to_u32()).cloned()).unwrap_or_else(|| {
-            // SAFETY: `OpenIndex::new` was promised an index of this access method.
-            let columns = Rc::new(unsafe { Columns::of(index.as_ptr()) });
-            let (directory, is_checked, passed) = Default::default();
-            let state = Rc::new(State { columns, directory, is_checked, passed });
+            let state = Rc::new(State::default());
             STATES.with_borrow_mut(|states| states.insert(index.rd_id.to_u32(), state.clone()));
             state
         })

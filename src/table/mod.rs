@@ -15,5 +15,5 @@ pub use policy::RowQuery;
 pub use prefetch::Prefetcher;
 pub use pruned::keep_pruned;
 pub use rights::may_see_all_rows;
-pub use scan::{for_each_row_to_index, for_each_visible_row};
+pub use scan::{for_each_row_to_index, for_each_visible_row, sample};
 pub use visibility::{VisibilityMap, has_other_writers, is_all_visible};

@@ -6,16 +6,12 @@ use pgrx::pg_sys::{self, Datum, ffi::pg_guard_ffi_boundary};
 use qheap_tree::model::{Address, Key};
 
 use super::rights::as_owner;
-use crate::columns::Columns;
+use crate::columns::{Columns, datum};
 use crate::host::memory::Context;
 use crate::host::relation::{Relation, address_of};
 
-struct Visitor<'a> {
-    columns: &'a Columns,
-    scratch: Context,
-    key: Key,
-    visit: &'a mut dyn FnMut(&Key, Address),
-}
+/// Is shown the address of a row, and the value and the null flag of each column of the index.
+type Visitor<'a> = &'a mut dyn FnMut(Address, *mut Datum, *mut bool);
 
 #[pgrx::pg_guard]
 unsafe extern "C-unwind" fn on_row(
@@ -26,36 +22,106 @@ unsafe extern "C-unwind" fn on_row(
     _is_alive: bool,
     visitor: *mut c_void,
 ) {
-    // SAFETY: `scan` passes its visitor, and PostgreSQL a value for each column. The key points into no memory.
+    // SAFETY: `scan` passes its visitor, and PostgreSQL the row's address.
+    unsafe { (*visitor.cast::<Visitor>())(address_of(*pointer), values, nulls) }
+}
+
+/// Which rows to read.
+#[derive(Clone, Copy)]
+enum Rows {
+    AllToIndex,
+    /// Those to index in one block.
+    OfBlock(u32),
+    /// Those of a scan that is under way, which is then ended.
+    Of(pg_sys::TableScanDesc),
+}
+
+/// # Safety
+/// `info` describes `index`, and the rows are of its table.
+unsafe fn scan(
+    (table, index): (Relation, Relation),
+    info: *mut pg_sys::IndexInfo,
+    rows: Rows,
+    mut visitor: Visitor,
+) -> f64 {
+    let (none, all) = (std::ptr::null_mut(), pg_sys::InvalidBlockNumber);
+    let (first, count, given) = match rows {
+        Rows::AllToIndex => (0, all, none),
+        Rows::OfBlock(block) => (block, 1, none),
+        Rows::Of(given) => (0, all, given),
+    };
+    let (state, shows_progress) = ((&raw mut visitor).cast(), matches!(rows, Rows::AllToIndex));
+    // SAFETY: the caller's promise; the visitor outlives the scan.
     unsafe {
-        let visitor = &mut *visitor.cast::<Visitor>();
-        visitor.scratch.run(|| visitor.columns.encode(values, nulls, &mut visitor.key));
-        visitor.scratch.reset();
-        (visitor.visit)(&visitor.key, address_of(*pointer));
+        let scan = (*table.rd_tableam).index_build_range_scan.expect("a table method can be indexed");
+        let (table, index) = (table.as_ptr(), index.as_ptr());
+        pg_guard_ffi_boundary(|| {
+            scan(table, index, info, count == all, false, shows_progress, first, count, Some(on_row), state, given)
+        })
     }
 }
 
 /// # Safety
-/// `info` describes `index`, and `rows` is null or a scan of the table that this may end.
-unsafe fn scan(
-    (table, index): (Relation, Relation),
+/// As for [`scan`], and the columns are the index's.
+unsafe fn scan_keys(
+    relations: (Relation, Relation),
     info: *mut pg_sys::IndexInfo,
-    rows: pg_sys::TableScanDesc,
+    rows: Rows,
     columns: &Columns,
-    visit: &mut dyn FnMut(&Key, Address),
+    mut visit: impl FnMut(&Key, Address),
 ) -> f64 {
-    let mut visitor = Visitor { columns, scratch: Context::new(c"qheap_gist row"), key: Key::default(), visit };
-    let (state, shows_progress) = ((&raw mut visitor).cast(), rows.is_null());
-    // SAFETY: the caller's promise; the visitor outlives the scan.
+    let (scratch, mut key) = (Context::new(c"qheap_gist row"), Key::default());
+    // SAFETY: the caller's promise, and PostgreSQL passes a value for each column. The key points into no memory.
     unsafe {
-        let scan = (*table.rd_tableam).index_build_range_scan.expect("a table method can be indexed");
-        let (table, index, all) = (table.as_ptr(), index.as_ptr(), pg_sys::InvalidBlockNumber);
-        let count = pg_guard_ffi_boundary(|| {
-            scan(table, index, info, true, false, shows_progress, 0, all, Some(on_row), state, rows)
+        let count = scan(relations, info, rows, &mut |address, values, nulls| {
+            scratch.run(|| columns.encode(values, nulls, &mut key));
+            scratch.reset();
+            visit(&key, address);
         });
-        visitor.scratch.delete();
+        scratch.delete();
         count
     }
+}
+
+/// Some values of each key column that adapts to them, from blocks all over the table, in the current memory context.
+/// Whole blocks are taken because neighbours in a table are often neighbours in value, which is the hard case.
+///
+/// # Safety
+/// `info` describes `index`, and the columns are the index's.
+pub unsafe fn sample(
+    (table, index): (Relation, Relation),
+    info: *mut pg_sys::IndexInfo,
+    columns: &Columns,
+) -> Vec<Vec<Datum>> {
+    const MOST_BLOCKS: u32 = 48;
+    /// Larger values would make the sample large, and no index stores that much of them.
+    const LARGEST_VALUE: usize = 4096;
+    let mut samples = vec![Vec::new(); columns.len()];
+    let adapting: Vec<usize> = (0..columns.len()).filter(|column| columns.adapts(*column)).collect();
+    if adapting.is_empty() || table.class().relam != pg_sys::HEAP_TABLE_AM_OID {
+        return samples;
+    }
+    let (blocks, lifetime) = (table.blocks(), Context::new(c"qheap_gist values"));
+    // SAFETY: the caller's promise, and PostgreSQL passes a value for each column.
+    let mut take = |_, values: *mut Datum, nulls: *mut bool| unsafe {
+        for column in adapting.iter().copied().filter(|column| !*nulls.add(*column)) {
+            let (value, mut length, mut is_by_value) = (*values.add(column), 0, false);
+            pg_sys::get_typlenbyval(columns.returned_type(column), &mut length, &mut is_by_value);
+            if is_by_value {
+                samples[column].push(value);
+            } else if let Ok(length) = usize::try_from(length) {
+                let bytes = std::slice::from_raw_parts(value.cast_mut_ptr(), length);
+                samples[column].push(lifetime.run(|| datum::copy_of(bytes)));
+            } else if length == -1 && datum::full_size(value) <= LARGEST_VALUE {
+                samples[column].push(lifetime.run(|| datum::varlena(&[datum::content(value)])));
+            }
+        }
+    };
+    for block in (0..blocks).step_by(blocks.div_ceil(MOST_BLOCKS).max(1) as usize) {
+        // SAFETY: the caller's promise.
+        unsafe { scan((table, index), info, Rows::OfBlock(block), &mut take) };
+    }
+    samples
 }
 
 /// Visits what CREATE INDEX must index, and returns the number of live rows.
@@ -66,18 +132,14 @@ pub unsafe fn for_each_row_to_index(
     (table, index): (Relation, Relation),
     info: *mut pg_sys::IndexInfo,
     columns: &Columns,
-    mut visit: impl FnMut(&Key, Address),
+    visit: impl FnMut(&Key, Address),
 ) -> f64 {
     // SAFETY: the caller's promise.
-    unsafe { scan((table, index), info, std::ptr::null_mut(), columns, &mut visit) }
+    unsafe { scan_keys((table, index), info, Rows::AllToIndex, columns, visit) }
 }
 
 /// Visits the rows that the active snapshot sees and the index must hold. Others may write meanwhile.
-pub fn for_each_visible_row(
-    (table, index): (Relation, Relation),
-    columns: &Columns,
-    mut visit: impl FnMut(&Key, Address),
-) {
+pub fn for_each_visible_row((table, index): (Relation, Relation), columns: &Columns, visit: impl FnMut(&Key, Address)) {
     use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
     let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
     // SAFETY: both relations are open, and a function runs under an active snapshot.
@@ -86,6 +148,6 @@ pub fn for_each_visible_row(
         (*info).ii_Concurrent = true;
         let (begin, none) = ((*table.rd_tableam).scan_begin.expect("a table method can scan"), std::ptr::null_mut());
         let rows = pg_guard_ffi_boundary(|| begin(table.as_ptr(), snapshot, 0, none, none.cast(), flags));
-        scan((table, index), info, rows, columns, &mut visit);
+        scan_keys((table, index), info, Rows::Of(rows), columns, visit);
     });
 }

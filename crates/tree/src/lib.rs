@@ -21,6 +21,6 @@ pub use error::{Error, Result};
 pub use format::directory::FORMAT_VERSION;
 pub use index::{DirectoryCache, Index, empty_metapage};
 pub use inspect::{Fingerprints, Presence, Stats, TileOutline};
-pub use pairs::{Pair, Pairs};
+pub use pairs::{Pair, Pairs, keys_meet_within, partners_of_key};
 pub use runs::{Backlog, Inserter, Settings, Tally};
 pub use search::{Batch, Duplicates, Nearest, Origin, Scan};

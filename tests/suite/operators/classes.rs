@@ -5,8 +5,11 @@ use qheap_tests::{Db, Scan, SqlState};
 const OURS: &str = "(SELECT oid FROM pg_am WHERE amname = 'qheap_gist')";
 
 #[test]
-fn every_class_is_valid_and_the_default() {
-    let sql = format!("SELECT DISTINCT amvalidate(oid), opcdefault FROM pg_opclass WHERE opcmethod = {OURS}");
+fn every_class_is_valid_and_every_type_has_a_default() {
+    let sql = format!(
+        "SELECT DISTINCT bool_and(amvalidate(oid)), bool_or(opcdefault) FROM pg_opclass
+         WHERE opcmethod = {OURS} GROUP BY opcintype"
+    );
     assert_eq!(Db::fresh().rows(&sql), ["t|t"]);
 }
 
@@ -15,7 +18,7 @@ fn every_operator_of_the_gist_classes_is_there() {
     let missing = Db::fresh().rows(&format!(
         "SELECT amopopr::regoperator FROM pg_amop JOIN pg_opfamily f ON f.oid = amopfamily
          WHERE amopmethod = (SELECT oid FROM pg_am WHERE amname = 'gist')
-             AND opfname IN ('box_ops', 'point_ops', 'poly_ops', 'circle_ops', 'range_ops')
+             AND opfname IN ('box_ops', 'point_ops', 'poly_ops', 'circle_ops', 'range_ops', 'multirange_ops', 'network_ops')
          EXCEPT SELECT amopopr::regoperator FROM pg_amop WHERE amopmethod = {OURS}"
     ));
     assert_eq!(missing, [""; 0]);
@@ -25,8 +28,9 @@ fn every_operator_of_the_gist_classes_is_there() {
 fn only_exact_encodings_serve_index_only_scans() {
     let mut db = Db::fresh();
     let exact = "int2 int4 int8 float4 float8 bool oid money date time timestamp timestamptz point box lseg \
-                 int4range int8range daterange tsrange tstzrange";
-    for (types, expected) in [(exact, true), ("numeric interval text uuid numrange polygon circle", false)] {
+                 int4range int8range daterange tsrange tstzrange numeric interval text uuid numrange inet timetz macaddr \
+                 macaddr8 bytea varbit";
+    for (types, expected) in [(exact, true), ("polygon circle int4multirange", false)] {
         for name in types.split(' ') {
             db.run(&format!(
                 "DROP TABLE IF EXISTS t; CREATE TABLE t (v {name}); CREATE INDEX ix ON t USING qheap_gist (v)"

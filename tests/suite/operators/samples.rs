@@ -15,6 +15,11 @@ pub const USER_TYPES: &str = "
     CREATE TYPE floatrange AS RANGE (subtype = float8);
     CREATE TYPE timerange AS RANGE (subtype = time);
     CREATE TYPE textrange AS RANGE (subtype = text);
+    CREATE TYPE ctextrange AS RANGE (subtype = text, collation = \"C\");
+    CREATE TYPE uuidrange AS RANGE (subtype = uuid);
+    CREATE TYPE inetrange AS RANGE (subtype = inet);
+    CREATE TYPE bytesrange AS RANGE (subtype = bytea);
+    CREATE TYPE intervalrange AS RANGE (subtype = interval);
     CREATE TYPE moodrange AS RANGE (subtype = mood);
     CREATE TYPE quantityrange AS RANGE (subtype = quantity);
     CREATE TYPE steprange;
@@ -73,7 +78,15 @@ fn awkward(type_name: &str) -> &'static str {
         "mood" => "sad|so-so|glad",
         "text" | "character varying" | "character" => "| |a|a |A|ä|a\u{308}|ab|abcdefgh|abcdefgh |ABCDEFGH|abcdefghi",
         "bytea" => r"\x|\x00|\x0000|\x20|\x0000000000000000|\x000000000000000000|\xff",
-        "inet" => "0.0.0.0/0|10.0.0.1|10.0.0.1/8|10.0.0.0/8|::|::ffff:10.0.0.1|a00:1::/32",
+        "inet" => {
+            "0.0.0.0/0|0.0.0.0|10.0.0.1|10.0.0.1/8|10.0.0.0/8|10.0.0.0/9|10.0.0.0|255.255.255.255|255.255.255.255/1|::|\
+             ::/0|::1/0|::ffff:10.0.0.1|a00:1::/32|a00:1::/64|a00:1::1/64|a00:1::8000:0:0:0/65|a00:1::1/127|\
+             ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff"
+        }
+        "time with time zone" => "00:00+15:59|00:00+00|01:00+01|12:00-03|15:00+00|24:00-15:59|24:00+00",
+        "macaddr" => "00:00:00:00:00:00|00:00:00:00:00:01|80:00:00:00:00:00|ff:ff:ff:ff:ff:ff",
+        "macaddr8" => "00:00:00:00:00:00:00:00|80:00:00:00:00:00:00:00|ff:ff:ff:ff:ff:ff:ff:fe|ff:ff:ff:ff:ff:ff:ff:ff",
+        "bit" | "bit varying" => "|0|00|1|10|00000000|000000000|11111111|111111110",
         "uuid" => "00000000-0000-0000-0000-000000000000|ffffffff-ffff-ffff-ffff-ffffffffffff",
         "point" => "(NaN,NaN)|(NaN,1)|(1,NaN)|(-0,0)|(inf,inf)|(1,1)",
         "box" | "area" => "(-inf,-inf),(inf,inf)|(NaN,NaN),(NaN,NaN)|(0,0),(NaN,1)|(0,0),(1,1)|(1,1),(1,1)",
@@ -119,7 +132,15 @@ fn random(type_name: &str, limits: Limits, rng: &mut Rng) -> String {
         "text" | "character varying" | "character" | "bytea" => {
             format!("{}{}", "prefix-".repeat([0, 1, 30, 1000][usize::from(style)]), rng.u8(..10))
         }
-        "inet" => format!("10.0.0.{}", rng.u8(..40)),
+        "inet" => match style {
+            0 => format!("10.0.0.{}", rng.u8(..40)),
+            1 => format!("10.{}.0.{}/{}", rng.u8(..3), rng.u8(..40), rng.u8(..=32)),
+            _ => format!("a00:{}::{:x}:0:0:{}/{}", rng.u8(..3), rng.u16(..4) << 14, rng.u8(..9), rng.u8(..=16) * 8),
+        },
+        "time with time zone" => format!("{}:00:00.00000{}+{}", rng.u8(..6), rng.u8(..2), rng.u8(..4)),
+        "macaddr" => format!("08:00:2b:0{}:00:{:02}", rng.u8(..2), rng.u8(..20)),
+        "macaddr8" => format!("08:00:2b:0{}:00:00:00:{:02}", rng.u8(..2), rng.u8(..20)),
+        "bit" | "bit varying" => format!("{}{:b}", "10".repeat([0, 3, 30, 1000][usize::from(style)]), rng.u8(..20)),
         "uuid" => format!("01900000-0000-7000-8000-{:012}", rng.u8(..40)),
         _ => panic!("no samples of type {type_name}"),
     }
@@ -129,7 +150,11 @@ fn random(type_name: &str, limits: Limits, rng: &mut Rng) -> String {
 /// and may be followed by a collation.
 pub fn create(db: &mut Db, table: &str, type_name: &str, count: usize, limits: Limits) {
     let (name, collation) = type_name.split_at(type_name.find(" COLLATE").unwrap_or(type_name.len()));
-    let stored = if name == "character" { "bpchar" } else { name };
+    let stored = match name {
+        "character" => "bpchar",
+        "bit" => "\"bit\"",
+        _ => name,
+    };
     // PostgreSQL's statistics on a numrange overflow on these bounds, so nothing may analyze the table.
     db.run(&format!(
         "CREATE TABLE {table} (id serial, v {stored}{collation}) WITH (autovacuum_enabled = off);
@@ -195,6 +220,7 @@ fn add_multiranges(db: &mut Db, table: &str, range: &str, count: usize) {
          INSERT INTO {table} (v)
              SELECT range_agg(v) FROM parts WHERE NOT lower_inf(v) AND NOT upper_inf(v)
              GROUP BY id % 13 ORDER BY id % 13;
+         INSERT INTO {table} (v) SELECT multirange(v) FROM parts WHERE id % 2 = 0;
          DROP TABLE parts"
     ));
 }

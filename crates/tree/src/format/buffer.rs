@@ -104,7 +104,7 @@ impl Buffer<'_> {
     }
 
     #[inline]
-    fn tags(&self, slot: usize) -> u64 {
+    pub fn tags(&self, slot: usize) -> u64 {
         let word = self.word(slot, self.lanes.len());
         if has_tag_word(self.lanes) { word } else { (word & !DEAD) >> ADDRESS_BITS }
     }

@@ -66,6 +66,26 @@ pub fn narrow(low: u64) -> u64 {
     first_passing(low - TOLERANCE, |high| low <= high + TOLERANCE)
 }
 
+/// The greatest low end that, rounded down to an `f32`, does not pass this high end rounded up.
+#[inline]
+pub fn widen_rounded(high: u64) -> u64 {
+    let value = decode(high);
+    if !(f64::from(f32::MIN)..=f64::from(f32::MAX)).contains(&value) {
+        return high;
+    }
+    let nearest = value as f32;
+    let above = if f64::from(nearest) < value { nearest.next_up() } else { nearest };
+    encode(above.next_up().min(f32::MAX).into()) - u64::from(above < f32::MAX)
+}
+
+/// The least high end that reaches a low end under [`widen_rounded`].
+#[inline]
+pub fn narrow_rounded(low: u64) -> u64 {
+    // Codes mirror around that of zero, as the doubles do.
+    let mirror = |code: u64| code.wrapping_neg();
+    mirror(widen_rounded(mirror(low)))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -86,6 +106,20 @@ mod tests {
         for low in ASCENDING.map(encode) {
             assert!(widen(narrow(low)) >= low && widen(narrow(low) - 1) < low, "{}", decode(low));
         }
+    }
+
+    #[test]
+    fn rounded_ends_meet_when_their_floats_do() {
+        let floats = [f32::MIN, f32::MIN.next_up(), -1.0, -1e-45, 0.0, 1e-45, 0.1, 1.0, f32::MAX.next_down(), f32::MAX];
+        let near = |float: f32| [-2, -1, 0, 1, 2].map(|step| encode(float.into()).wrapping_add_signed(step));
+        let codes: Vec<u64> =
+            floats.into_iter().flat_map(near).chain(ASCENDING.map(encode)).chain([0, NAN, u64::MAX]).collect();
+        for (low, high) in codes.iter().flat_map(|low| codes.iter().map(move |high| (*low, *high))) {
+            assert_eq!(low <= widen_rounded(high), narrow_rounded(low) <= high, "{low:x} {high:x}");
+        }
+        let (one, next) = (encode(1.0), encode(1f32.next_up().into()));
+        assert_eq!([one - 1, one].map(widen_rounded), [next - 1; 2]);
+        assert_eq!(narrow_rounded(next - 1), encode(1f32.next_down().into()) + 1);
     }
 
     #[test]

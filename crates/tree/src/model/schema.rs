@@ -21,19 +21,29 @@ pub enum Axis {
     /// One more word of both ends of the `Value` or `Interval` axis with this number, its head. Tails come after all
     /// other axes, grouped by head, most significant first. They have no tags, and are zero where there is no value.
     Tail(u8),
+    /// Doubles that stand for the `f32`s around them, and meet when those do: a side of a PostGIS box.
+    Rounded,
 }
 
 impl Axis {
     /// The greatest low end that meets this high end.
     #[inline]
     pub fn reach(self, high: u64) -> u64 {
-        if self == Axis::Tolerant { float::widen(high) } else { high }
+        match self {
+            Axis::Tolerant => float::widen(high),
+            Axis::Rounded => float::widen_rounded(high),
+            _ => high,
+        }
     }
 
     /// The least high end that meets this low end.
     #[inline]
     pub fn least_reaching(self, low: u64) -> u64 {
-        if self == Axis::Tolerant { float::narrow(low) } else { low }
+        match self {
+            Axis::Tolerant => float::narrow(low),
+            Axis::Rounded => float::narrow_rounded(low),
+            _ => low,
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use qheap_geometry::{Point, Rect};
 
-use crate::model::{Axis, Query, Row, Schema, Shape, Span, Tag, float};
+use crate::model::{Axis, Key, Query, Row, Rows, Schema, Shape, Span, Tag, float};
 
 /// A row with one of these tags meets nothing.
 pub const LONELY: u64 = Tag::Null.on_any_axis() | Tag::Empty.on_any_axis();
@@ -77,4 +77,21 @@ pub fn window_rect(window: &Query, x_axis: usize) -> Rect {
 pub fn segments_meet_within(schema: &Schema, a: Row, b: Row, window: &Query) -> bool {
     let mut columns = (0..schema.axes.len()).filter(|axis| schema.axes[*axis] == Axis::Segment);
     columns.all(|axis| a.segment(axis).meets_within(b.segment(axis), window_rect(window, axis)))
+}
+
+/// The rows whose keys overlap this one, for a host that looks for partners itself.
+pub fn partners_of_key(schema: &Schema, key: &Key) -> Query {
+    partners_of(schema, as_rows(schema, [key]).get(0), &Query::ALL)
+}
+
+/// Whether a partner that the host found itself is in the window too, and meets its anchor there.
+pub fn keys_meet_within(schema: &Schema, anchor: &Key, partner: &Key, window: &Query) -> bool {
+    let rows = as_rows(schema, [anchor, partner]);
+    window.accepts(rows.get(1)) && segments_meet_within(schema, rows.get(0), rows.get(1), window)
+}
+
+fn as_rows<const N: usize>(schema: &Schema, keys: [&Key; N]) -> Rows {
+    let mut rows = Rows::bare(schema.axes.len());
+    keys.into_iter().for_each(|key| rows.push_key(key, 0));
+    rows
 }

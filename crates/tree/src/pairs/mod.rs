@@ -17,4 +17,5 @@ mod stretches;
 pub(crate) use contacts::find_contacts;
 pub use join::Pairs;
 pub(crate) use meeting::marks_schema;
+pub use meeting::{keys_meet_within, partners_of_key};
 pub use pair::Pair;

@@ -27,6 +27,10 @@ pub struct Batch {
     pub addresses: Vec<Address>,
     /// The same rows with their keys, if asked for.
     pub rows: Option<Rows>,
+    /// Tags that the caller wants to hear of without having the rows unpacked.
+    pub watched_tags: u64,
+    /// Some row that was added since the batch was cleared has one of those.
+    pub has_watched_tag: bool,
     /// The pages that a [`Scan`] took them from, each with the end of its rows.
     origins: Vec<(Origin, usize)>,
 }
@@ -68,13 +72,22 @@ impl Batch {
     pub fn clear(&mut self) {
         self.addresses.clear();
         self.origins.clear();
+        self.has_watched_tag = false;
         self.rows.iter_mut().for_each(Rows::clear);
     }
 
     #[inline]
     pub fn push(&mut self, row: Row) {
+        self.has_watched_tag |= row.tags() & self.watched_tags != 0;
         self.addresses.push(row.address());
         self.rows.iter_mut().for_each(|rows| rows.push(row));
+    }
+
+    #[inline]
+    fn watch<const WORDS: usize>(&mut self, slots: &Mask<WORDS>, tags: impl Fn(usize) -> u64) {
+        if self.watched_tags != 0 {
+            slots.for_each(|slot| self.has_watched_tag |= tags(slot) & self.watched_tags != 0);
+        }
     }
 
     #[inline]
@@ -185,7 +198,9 @@ impl Scan {
                 _ if !self.walking && !run.may_hold(query) => Ok(false),
                 Body::Buffer { .. } => reader.buffer(|buffer| {
                     let unpack = |slots: &_, rows: &mut _| buffer.unpack(slots, rows);
-                    batch.take(&mut returned, &mut buffer.select(query), |slot| buffer.address(slot), unpack);
+                    let mut slots = buffer.select(query);
+                    batch.watch(&slots, |slot| buffer.tags(slot));
+                    batch.take(&mut returned, &mut slots, |slot| buffer.address(slot), unpack);
                     false
                 }),
                 Body::Tree { tree, .. } => {
@@ -193,6 +208,7 @@ impl Scan {
                         self.walk.start(&reader, tree);
                     }
                     self.walk.next(&reader, query, |tile, slots| {
+                        batch.watch(slots, |slot| tile.tags().get(slot));
                         batch.take(
                             &mut returned,
                             slots,

@@ -1,0 +1,77 @@
+//! One operator on one type, with no index: what a join needs of a column.
+
+use std::rc::Rc;
+
+use pgrx::pg_sys::{self, Datum, Oid};
+use qheap_tree::model::{Axis, Key, Query, Schema};
+
+use super::encoding::{Choices, Condition, Encoding, Operator, Place, Request};
+use super::operators;
+use crate::host::catalog;
+
+/// Encodes the operator's left operands, and turns its right ones into conditions on them.
+pub struct Comparer {
+    encoding: Rc<dyn Encoding>,
+    operator: Operator,
+    place: Place,
+    schema: Schema,
+}
+
+impl Comparer {
+    /// Gives nothing unless an index on `column_type` could narrow a search by `operator`.
+    pub fn find(operator: Oid, column_type: Oid, collation: Oid) -> Option<Comparer> {
+        // SAFETY: a catalog look-up of a type that exists.
+        let (method, column_type) = (catalog::own_method(), unsafe { pg_sys::getBaseType(column_type) });
+        let is_search = |member: &pg_sys::FormData_pg_amop| member.amoppurpose as u8 == pg_sys::AMOP_SEARCH;
+        let mut members = catalog::memberships_of(operator)
+            .into_iter()
+            .filter(|member| member.amopmethod == method && is_search(member));
+        members.find_map(|member| {
+            let request = Request {
+                class_type: member.amoplefttype,
+                column_type,
+                collation,
+                family: member.amopfamily,
+                variant: None,
+            };
+            let class = operators::class_for(&request)?;
+            let (encoding, operator) = ((class.open)(&request)?, operators::identify(class, &member)?);
+            let place = Place { axis: 0, first_tail: encoding.axes().len(), tail_count: encoding.tails() };
+            let axes: Vec<Axis> = encoding.axes().iter().copied().chain(place.tails().map(|_| Axis::Tail(0))).collect();
+            encoding.narrows(&operator).then(|| Comparer { encoding, operator, place, schema: Schema::of(axes) })
+        })
+    }
+
+    /// The axes of a key that holds this column alone.
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    /// Overwrites the tags and the axes in use.
+    ///
+    /// # Safety
+    /// `value` is of the column's type.
+    #[inline]
+    pub unsafe fn encode(&self, value: Datum, key: &mut Key) {
+        key.tags = 0;
+        key.payload.clear();
+        // SAFETY: the caller's promise.
+        unsafe { self.encoding.encode(value, self.place, key) }
+    }
+
+    /// Adds the conditions under which `column operator argument` holds. [`Choices::is_exact`] says if they decide it.
+    ///
+    /// # Safety
+    /// `argument` is of the right operand's type.
+    #[inline]
+    pub unsafe fn conditions(&self, argument: Datum, choices: &mut Choices) {
+        // SAFETY: the caller's promise.
+        unsafe { self.encoding.search(&self.operator, argument, choices) }
+    }
+
+    /// Narrows a query on this column alone. Returns false if it still accepts more than the condition does.
+    #[inline]
+    pub fn apply(&self, condition: &Condition, query: &mut Query) -> bool {
+        condition.apply(self.place, query)
+    }
+}

@@ -1,0 +1,249 @@
+//! What one operator asks of one column, before it is combined with the other scan keys.
+
+use qheap_tree::model::{Key, MAX_AXES, Query, Shape, Span, Tag};
+
+use super::code::Codes;
+use super::place::{Place, Stored};
+
+/// A conjunction on one column, whose axes count from zero.
+#[derive(Clone, PartialEq)]
+pub struct Condition {
+    /// The low and the high end of the first two axes, which is all that most columns have.
+    spans: [Span; 4],
+    /// Likewise for as many further axes as are limited.
+    further: Vec<Span>,
+    /// For the low end of the first axis and for its high end: as in [`Codes`].
+    tails: [Vec<Span>; 2],
+    tags_set: u8,
+    tags_clear: u8,
+    shape: Option<Shape>,
+}
+
+impl Condition {
+    pub const NOT_NULL: Condition = Condition::new([Span::ALL; 4], 0, Tag::Null as u8);
+    /// Neither NULL, nor an empty range, nor a shape with a NaN.
+    pub const PRESENT: Condition = Condition::new([Span::ALL; 4], 0, Tag::Null as u8 | Tag::Empty as u8);
+    pub const NULL: Condition = Condition::nowhere(Tag::Null);
+    pub const EMPTY_RANGE: Condition = Condition::nowhere(Tag::Empty);
+    pub const NEVER: Condition = Condition::new([Span::NONE, Span::NONE, Span::ALL, Span::ALL], 0, 0);
+
+    const fn new(spans: [Span; 4], tags_set: u8, tags_clear: u8) -> Condition {
+        Condition { spans, further: Vec::new(), tails: [Vec::new(), Vec::new()], tags_set, tags_clear, shape: None }
+    }
+
+    /// The tag decides; the span lets the tree prune.
+    const fn nowhere(tag: Tag) -> Condition {
+        Condition::new([Span::ALL, Span::at(Key::NOWHERE), Span::ALL, Span::ALL], tag as u8, 0)
+    }
+
+    #[inline]
+    fn limit(mut self, coordinate: usize, span: Span) -> Condition {
+        let own = match coordinate.checked_sub(self.spans.len()) {
+            None => &mut self.spans[coordinate],
+            Some(at) => {
+                self.further.resize(self.further.len().max(at + 1), Span::ALL);
+                &mut self.further[at]
+            }
+        };
+        *own = own.intersection(span);
+        self
+    }
+
+    #[inline]
+    pub fn low(self, axis: usize, span: Span) -> Condition {
+        self.limit(2 * axis, span)
+    }
+
+    #[inline]
+    pub fn high(self, axis: usize, span: Span) -> Condition {
+        self.limit(2 * axis + 1, span)
+    }
+
+    /// Limits the low end of the first axis, tails and all. It must not have a limit yet.
+    #[inline]
+    pub fn starting(mut self, codes: Codes) -> Condition {
+        (self.spans[0], self.tails[0]) = (codes.head, codes.tails);
+        self
+    }
+
+    /// Like [`Self::starting`], for the high end.
+    #[inline]
+    pub fn ending(mut self, codes: Codes) -> Condition {
+        (self.spans[1], self.tails[1]) = (codes.head, codes.tails);
+        self
+    }
+
+    /// As [`Query::limit_to_overlap`].
+    #[inline]
+    pub fn overlapping(self, axis: usize, span: Span) -> Condition {
+        self.low(axis, Span::at_most(span.max)).high(axis, Span::at_least(span.min))
+    }
+
+    /// Keeps the values in `span`, on an axis without length.
+    #[inline]
+    pub fn among(self, axis: usize, span: Span) -> Condition {
+        if span.is_empty() { Condition::NEVER } else { self.overlapping(axis, span) }
+    }
+
+    /// Keeps the values with these codes, where the first axis has no length.
+    #[inline]
+    pub fn valued(self, codes: Codes) -> Condition {
+        if codes.head.is_empty() {
+            return Condition::NEVER;
+        }
+        self.starting(codes.clone().and_below()).ending(codes.and_above())
+    }
+
+    pub fn tagged(mut self, tag: Tag) -> Condition {
+        self.tags_set |= tag as u8;
+        self
+    }
+
+    #[inline]
+    pub fn meeting(mut self, shape: Shape) -> Condition {
+        self.shape = Some(shape);
+        self
+    }
+
+    /// Returns false if `query` could not take the condition's shape, and so accepts too much.
+    #[inline]
+    #[must_use]
+    pub fn apply(&self, place: Place, query: &mut Query) -> bool {
+        for (own, span) in self.spans.iter().chain(&self.further).enumerate() {
+            let axis = place.axis + own / 2;
+            match self.tails.get(own).filter(|tails| !tails.is_empty()) {
+                Some(tails) => limit_wide(query, 2 * axis + own, place, *span, tails),
+                // A column of one axis has no limit on a second, which is another column's.
+                None if *span == Span::ALL => {}
+                None if own % 2 == 0 => query.limit_low(axis, *span),
+                None => query.limit_high(axis, *span),
+            }
+        }
+        query.tags_set |= u64::from(self.tags_set) << (4 * place.axis);
+        query.tags_clear |= u64::from(self.tags_clear) << (4 * place.axis);
+        self.shape.is_none_or(|shape| query.limit_to_shape(place.axis, shape))
+    }
+
+    /// For a key whose only column is this one, and has no tails.
+    pub fn accepts(&self, key: &Key) -> bool {
+        let tags = key.tags as u8;
+        self.spans.iter().chain(&self.further).zip(key.coordinates).all(|(span, code)| span.holds(code))
+            && tags & (self.tags_set | self.tags_clear) == self.tags_set
+            && self.shape.is_none_or(|shape| match shape {
+                Shape::Window(window) => key.segment(0).meets_rect(window),
+                Shape::Segment(other) => key.segment(0).meets(other),
+            })
+    }
+
+    #[inline]
+    fn is_never(&self) -> bool {
+        self.spans.iter().chain(&self.further).any(|span| span.is_empty())
+    }
+
+    /// Accepts whatever either does. Word by word, the least words make a code that is no greater than either's least.
+    fn hull(self, other: &Condition) -> Condition {
+        let hulls = |own: &[Span], other: &[Span]| own.iter().zip(other).map(|(a, b)| a.hull(*b)).collect();
+        Condition {
+            spans: std::array::from_fn(|end| self.spans[end].hull(other.spans[end])),
+            further: hulls(&self.further, &other.further),
+            tails: [0, 1].map(|end| hulls(&self.tails[end], &other.tails[end])),
+            tags_set: self.tags_set & other.tags_set,
+            tags_clear: self.tags_clear & other.tags_clear,
+            shape: None,
+        }
+    }
+
+    /// The stretch of the first axis that the condition is about.
+    fn extent(&self) -> (u64, u64) {
+        let [low, high, ..] = self.spans;
+        (low.min.max(high.min), low.max.min(high.max))
+    }
+
+    /// Puts neighbours side by side.
+    fn order(&self, other: &Condition) -> std::cmp::Ordering {
+        fn rest(condition: &Condition) -> impl Iterator<Item = (u64, u64)> {
+            condition.tails.iter().flatten().chain(&condition.spans).map(|span| (span.min, span.max))
+        }
+        self.extent().cmp(&other.extent()).then_with(|| rest(self).cmp(rest(other)))
+    }
+}
+
+fn limit_wide(query: &mut Query, coordinate: usize, place: Place, head: Span, tails: &[Span]) {
+    let (mut min, mut max) = ([0; MAX_AXES], [u64::MAX; MAX_AXES]);
+    for (word, span) in std::iter::once(&head).chain(tails).enumerate() {
+        (min[word], max[word]) = (span.min, span.max);
+    }
+    query.limit_wide(coordinate, place.tails(), &min[..=place.tail_count], &max[..=place.tail_count]);
+}
+
+/// Rules out rows that pass the conditions, from what the index holds and so without a visit to the table.
+pub type RowTest = Box<dyn Fn(&Stored) -> bool>;
+
+/// A disjunction on one column.
+#[derive(Default)]
+pub struct Choices {
+    pub conditions: Vec<Condition>,
+    /// At most one for each argument that was searched for.
+    pub tests: Vec<RowTest>,
+    /// The conditions and tests accept more than the operator does.
+    pub recheck: bool,
+    /// They do so only among the rows that are tagged as inexact.
+    pub recheck_inexact: bool,
+}
+
+impl Choices {
+    /// Bounds the memory that a huge array or multirange can take.
+    const MOST_HELD: usize = 1 << 15;
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.conditions.clear();
+        self.tests.clear();
+        (self.recheck, self.recheck_inexact) = (false, false);
+    }
+
+    /// Whether the conditions alone decide the operator for every row.
+    #[allow(dead_code)]
+    pub fn is_exact(&self) -> bool {
+        !self.recheck && !self.recheck_inexact && self.tests.is_empty()
+    }
+
+    #[inline]
+    pub fn add(&mut self, condition: Condition) {
+        if condition.is_never() {
+            return;
+        }
+        if self.conditions.len() == Choices::MOST_HELD {
+            self.reduce_to(Choices::MOST_HELD / 2);
+        }
+        self.conditions.push(condition);
+    }
+
+    /// Leaves every row that is not NULL to the operator itself.
+    pub fn recheck_all(&mut self) {
+        self.add(Condition::NOT_NULL);
+        self.recheck = true;
+    }
+
+    /// Sorts the conditions and drops repeats. If more than `most` remain, the closest neighbours give way to hulls.
+    pub fn reduce_to(&mut self, most: usize) {
+        self.conditions.sort_unstable_by(Condition::order);
+        self.conditions.dedup();
+        if self.conditions.len() <= most {
+            return;
+        }
+        let gap_before = |at: usize| self.conditions[at].extent().0.saturating_sub(self.conditions[at - 1].extent().1);
+        let mut starts: Vec<usize> = (1..self.conditions.len()).collect();
+        // Among equal gaps, the roundest positions spread the cuts evenly.
+        starts.sort_by_cached_key(|&at| std::cmp::Reverse((gap_before(at), at.trailing_zeros())));
+        starts.truncate(most - 1);
+        starts.extend([0, self.conditions.len()]);
+        starts.sort_unstable();
+        for (position, group) in starts.windows(2).enumerate() {
+            let rest = &self.conditions[group[0] + 1..group[1]];
+            self.conditions[position] = rest.iter().fold(self.conditions[group[0]].clone(), Condition::hull);
+        }
+        self.conditions.truncate(most);
+        self.recheck = true;
+    }
+}

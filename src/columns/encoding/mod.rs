@@ -1,0 +1,245 @@
+//! What a column is: the [`Encoding`] trait that each type implements, and the words that it is written in.
+//!
+//! An encoding turns a value into *codes*, whole numbers that keep the order of the values, and puts them on one or
+//! more axes of a key. It turns an operator and its argument into conditions on those codes. The tree sees only codes.
+
+mod code;
+mod coerce;
+mod condition;
+mod operator;
+mod place;
+
+use std::rc::Rc;
+
+pub use code::{Code, Codes};
+pub use coerce::Typed;
+pub use condition::{Choices, Condition, RowTest};
+pub use operator::{Comparison, Member, Operator, Position, Test};
+use pgrx::pg_sys::{Datum, Oid};
+pub use place::{Place, Stored};
+use qheap_tree::model::{Axis, Distance, Key, Target};
+
+/// The column that an encoding is asked to serve.
+#[derive(Clone, Copy)]
+pub struct Request {
+    /// The operator class's input type, which may be polymorphic.
+    pub class_type: Oid,
+    /// The column's own type. It is never a domain.
+    pub column_type: Oid,
+    pub collation: Oid,
+    pub family: Oid,
+    /// Which of the type's ways of making codes the index uses. A new index names none, and gets the usual one.
+    /// Variant 0 is always the way of format 1.
+    pub variant: Option<u8>,
+}
+
+/// One type, as the index stores and searches it. The codes that it gives are part of the on-disk format.
+///
+/// It owns no resource of PostgreSQL's, and whatever it allocates with `palloc` goes in the current memory context.
+/// In every `unsafe` method, a value must be of the column's type, and an argument of its operator's type.
+pub trait Encoding {
+    /// Gives nothing if it does not serve the requested type, or does not know the variant.
+    fn open(request: &Request) -> Option<Rc<dyn Encoding>>
+    where
+        Self: Sized;
+
+    /// What a member of the operator family asks, if this type can answer it.
+    fn understand(member: &Member) -> Option<Test>
+    where
+        Self: Sized;
+
+    fn axes(&self) -> &[Axis];
+
+    /// How many more words the codes on its only axis have.
+    fn tails(&self) -> usize {
+        0
+    }
+
+    /// Whether [`Self::encode`] adds bytes to the key's payload.
+    fn has_payload(&self) -> bool {
+        false
+    }
+
+    /// Sets the column's axes, and adds its tags and payload.
+    unsafe fn encode(&self, value: Datum, place: Place, key: &mut Key);
+
+    /// Whether [`Self::decode`] rebuilds every value that is not tagged as inexact.
+    fn can_return(&self) -> bool {
+        false
+    }
+
+    unsafe fn decode(&self, _stored: &Stored) -> Option<Datum> {
+        None
+    }
+
+    /// False if the codes say nothing about this test, so that every row would have to be rechecked.
+    fn narrows(&self, _operator: &Operator) -> bool {
+        true
+    }
+
+    /// Adds the conditions under which `column operator argument` holds. The operator is one that narrows.
+    unsafe fn search(&self, operator: &Operator, argument: Datum, choices: &mut Choices);
+
+    /// How to order rows by `column operator argument`, if the operator is a distance.
+    unsafe fn measure(&self, _operator: &Operator, _argument: Datum, _place: Place) -> Option<Box<dyn Measure>> {
+        None
+    }
+
+    /// The window that `qheap_count` and `qheap_pairs` make of a value, or nothing if it is of a wrong type.
+    unsafe fn window(&self, given: Typed) -> Option<Window>;
+
+    /// The types that [`Self::window`] takes, in words.
+    fn window_types(&self) -> String;
+
+    /// Whether two values make a pair: they overlap, or are equal if they have no extent.
+    unsafe fn meet(&self, a: Datum, b: Datum) -> bool;
+
+    /// What the overlap of two keys says about [`Self::meet`].
+    fn pairing(&self) -> Pairing {
+        Pairing::Decides
+    }
+
+    /// Columns of one kin have values that can meet, and the same codes if they have the same variant.
+    fn kin(&self, request: &Request) -> Oid {
+        request.class_type
+    }
+
+    /// What the index records, to open the column again.
+    fn variant(&self) -> u8 {
+        0
+    }
+
+    /// A variant with fewer axes, for an index that has too many.
+    fn narrower(&self) -> Option<u8> {
+        None
+    }
+
+    /// A variant with more axes, for values that this one does not suit.
+    fn wider(&self) -> Option<u8> {
+        None
+    }
+
+    /// False if some of a table's values differ in a way that the codes do not show.
+    unsafe fn suits(&self, _sample: &[Datum]) -> bool {
+        true
+    }
+
+    /// What to use instead, where the column does not narrow a search or does not suit its values.
+    fn advice(&self) -> &'static str {
+        "Use a GiST index for such queries."
+    }
+
+    /// Whether the planner should be shown GiST's family of the same name, for the sake of support functions that know
+    /// only PostgreSQL's own access methods.
+    fn borrows_gist_family(&self) -> bool {
+        false
+    }
+
+    /// Operators that a user would expect the column to serve, though they are not in its family.
+    fn missed_operators(&self) -> Option<&'static str> {
+        None
+    }
+}
+
+/// An [`Encoding`] before it has a column: what an operator class's support function returns.
+pub struct Class {
+    pub open: fn(&Request) -> Option<Rc<dyn Encoding>>,
+    pub understand: fn(&Member) -> Option<Test>,
+}
+
+impl Class {
+    pub const fn of<E: Encoding>() -> Class {
+        Class { open: E::open, understand: E::understand }
+    }
+}
+
+/// Defines a type's `CLASS`, and exports the support function through which an operator class names it.
+macro_rules! class {
+    ($encoding:ty, $wrapper:ident, $info:ident) => {
+        pub static CLASS: $crate::columns::encoding::Class = $crate::columns::encoding::Class::of::<$encoding>();
+        $crate::host::call::export!($wrapper, $info, |_| Some((&raw const CLASS).into()));
+    };
+}
+pub(crate) use class;
+
+/// What it means that the keys of two rows overlap.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pairing {
+    /// The values meet, unless one is tagged as inexact.
+    Decides,
+    /// The values may meet.
+    Allows,
+    /// Nothing: values can meet although their keys do not.
+    Unrelated,
+}
+
+/// The distance from one argument to each row that is not NULL.
+pub trait Measure {
+    /// What the tree needs in order to bound the distances of a whole page.
+    fn target(&self) -> Target;
+
+    /// Whether [`Self::distance`] is only a lower bound on the operator's `float8` result.
+    fn is_lossy(&self) -> bool {
+        false
+    }
+
+    fn distance(&self, key: &Key) -> Distance;
+}
+
+/// The rows of one column that a count or a pair join is about. It may point into its argument, and into the memory
+/// context in which it was made.
+pub struct Window {
+    pub condition: Condition,
+    /// The condition accepts just the values in the window.
+    pub is_exact: bool,
+    /// Even so, it may accept too many of the rows that are tagged as inexact.
+    pub doubts_inexact_rows: bool,
+    /// Tests a value of the column. An exact window has one too, since a query may be unable to take its condition.
+    pub holds: Box<dyn Fn(Datum) -> bool>,
+}
+
+impl Window {
+    pub fn new(condition: Condition, is_exact: bool, holds: impl Fn(Datum) -> bool + 'static) -> Window {
+        Window { condition, is_exact, doubts_inexact_rows: false, holds: Box::new(holds) }
+    }
+
+    /// For a condition without a shape, which every query can take, and which so needs no test.
+    pub fn exact(condition: Condition) -> Window {
+        Window::new(condition, true, |_| true)
+    }
+
+    /// The rows for which `column test argument` holds, as `holds` decides.
+    ///
+    /// # Safety
+    /// As for [`Encoding::search`].
+    pub unsafe fn by_operator(
+        encoding: &dyn Encoding,
+        operator: Operator,
+        argument: Datum,
+        holds: impl Fn(Datum) -> bool + 'static,
+    ) -> Window {
+        let mut choices = Choices::default();
+        // SAFETY: the caller's promise.
+        unsafe { choices.search(encoding, &operator, argument) };
+        choices.reduce_to(1);
+        let is_exact = !choices.recheck && choices.tests.is_empty();
+        let condition = choices.conditions.pop().unwrap_or(Condition::NEVER);
+        Window { doubts_inexact_rows: choices.recheck_inexact, ..Window::new(condition, is_exact, holds) }
+    }
+}
+
+impl Choices {
+    /// Adds the conditions under which `column operator argument` holds, whether or not the operator narrows.
+    ///
+    /// # Safety
+    /// As for [`Encoding::search`].
+    #[inline]
+    pub unsafe fn search(&mut self, encoding: &dyn Encoding, operator: &Operator, argument: Datum) {
+        if encoding.narrows(operator) {
+            // SAFETY: the caller's promise.
+            unsafe { encoding.search(operator, argument, self) }
+        } else {
+            self.recheck_all();
+        }
+    }
+}

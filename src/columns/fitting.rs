@@ -1,0 +1,126 @@
+//! Chooses the variant of each column of a new index, and warns of what the index will not do well.
+
+use std::ffi::CStr;
+
+use pgrx::pg_sys::panic::ErrorReport;
+use pgrx::pg_sys::{self, Datum};
+use pgrx::{PgLogLevel, PgSqlErrorCode, ereport};
+use qheap_tree::model::MAX_AXES;
+
+use super::column::Column;
+use super::encoding::{Comparison, Operator, Test};
+use super::index::Columns;
+use crate::host::relation::Relation;
+
+fn width(columns: &[Column]) -> usize {
+    columns.iter().map(Column::width).sum()
+}
+
+impl Columns {
+    /// Each column in its usual variant, as far as the axes go. The widest give some up first.
+    ///
+    /// # Safety
+    /// `index` is of this access method.
+    pub unsafe fn new(index: Relation) -> Columns {
+        // SAFETY: the caller's promise.
+        let mut columns = unsafe { Columns::usual(index) };
+        while width(&columns) > MAX_AXES {
+            let narrowed = columns
+                .iter()
+                .enumerate()
+                .filter_map(|(at, column)| Some((at, column.in_variant(column.encoding.narrower()?)?)));
+            let Some((at, narrower)) = narrowed.max_by_key(|(at, _)| columns[*at].width()) else {
+                ereport!(
+                    ERROR,
+                    PgSqlErrorCode::ERRCODE_TOO_MANY_COLUMNS,
+                    format!(
+                        "a qheap_gist index can have at most {MAX_AXES} axes, but these columns need {}",
+                        width(&columns)
+                    ),
+                    "A geometric column takes an axis for each dimension, and any other column at least one."
+                );
+            };
+            columns[at] = narrower;
+        }
+        Columns::arrange(index, columns)
+    }
+
+    /// Whether [`Self::fitted_to`] wants a sample of a key column's values.
+    pub fn adapts(&self, column: usize) -> bool {
+        self.columns[column].encoding.wider().is_some()
+    }
+
+    /// Widens each column that does not suit its sample, while there are axes to spare.
+    ///
+    /// # Safety
+    /// These are the columns of `index`, and `samples` has values of each.
+    pub unsafe fn fitted_to(self, index: Relation, samples: &[Vec<Datum>]) -> Columns {
+        let mut columns = self.columns;
+        for (at, sample) in samples.iter().enumerate() {
+            // SAFETY: the caller's promise.
+            while !unsafe { columns[at].encoding.suits(sample) }
+                && let Some(wider) = columns[at].encoding.wider().and_then(|variant| columns[at].in_variant(variant))
+                && width(&columns) - columns[at].width() + wider.width() <= MAX_AXES
+            {
+                columns[at] = wider;
+            }
+        }
+        Columns::arrange(index, columns)
+    }
+
+    /// Names the operators that will be slow. Those that the definition alone rules out are named only if `is_new`,
+    /// so that TRUNCATE and REINDEX do not say it again.
+    ///
+    /// # Safety
+    /// As for [`Self::fitted_to`].
+    pub unsafe fn warn_of_slow_searches(&self, index: Relation, samples: &[Vec<Datum>], is_new: bool) {
+        for (position, (column, sample)) in self.columns.iter().zip(samples).enumerate() {
+            let encoding = &column.encoding;
+            // SAFETY: the index has this attribute.
+            let name = unsafe { CStr::from_ptr(pg_sys::get_attname(index.rd_id, position as i16 + 1, false)) }
+                .to_string_lossy();
+            let warn = |operators: &str, detail: &str, hint: &str| {
+                let message = format!("index \"{}\" does not speed up {operators} on column \"{name}\"", index.name());
+                let report = ErrorReport::new(PgSqlErrorCode::ERRCODE_WARNING, message, "qheap_gist");
+                report.set_detail(detail).set_hint(hint).report(PgLogLevel::WARNING);
+            };
+            let unserved = column.names_of(|operator| !encoding.narrows(operator));
+            let unserved: Vec<&str> = unserved.iter().map(String::as_str).chain(encoding.missed_operators()).collect();
+            if is_new && !unserved.is_empty() {
+                let (detail, hint) = if column.request.variant.is_some() {
+                    (
+                        "The column has fewer axes than it needs.",
+                        "Index fewer columns together, or use a GiST index for such queries.",
+                    )
+                } else {
+                    ("What the index stores of a value does not decide them.", encoding.advice())
+                };
+                warn(&unserved.join(", "), detail, hint);
+            // SAFETY: the caller's promise.
+            } else if !unsafe { encoding.suits(sample) } {
+                // A scalar's digest still tells equal values from others.
+                let is_equality = |test| matches!(test, Test::Compare(Comparison::Equal | Comparison::Unequal));
+                let slow = column.names_of(|operator| !is_equality(operator.test) || !encoding.can_return());
+                warn(
+                    &slow.join(", "),
+                    "Many of its values differ only beyond the part that the index stores.",
+                    encoding.advice(),
+                );
+            }
+        }
+    }
+}
+
+impl Column {
+    /// The names of some of its operators, each once.
+    fn names_of(&self, is_wanted: impl Fn(&Operator) -> bool) -> Vec<String> {
+        let wanted = self.operators.all().into_iter().filter(|(_, operator)| is_wanted(operator));
+        // SAFETY: each operator was just found in the catalog.
+        let mut names: Vec<String> = wanted
+            .map(|(oid, _)| unsafe { CStr::from_ptr(pg_sys::get_opname(oid)) }.to_string_lossy().into())
+            .collect();
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+}

@@ -1,0 +1,286 @@
+//! All the columns of an index: how a row's values become a key, and the key values again.
+
+use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::{PgSqlErrorCode, ereport};
+use qheap_tree::model::{Axis, Key, Schema, Span, Tag};
+
+use super::column::Column;
+use super::encoding::{Pairing, Place, Stored, Typed, Window};
+use super::included::Included;
+use super::{datum, varint};
+use crate::host::relation::Relation;
+
+/// Owns no PostgreSQL resource, so it may outlive the index's relcache entry.
+///
+/// A row's payload has the part of each key column that wants one, after a count of its bytes, and then the included
+/// columns.
+pub struct Columns {
+    pub(super) columns: Vec<Column>,
+    included: Vec<Included>,
+    schema: Schema,
+    name: String,
+}
+
+impl Columns {
+    /// As an index recorded them, unless the schema is not one of such columns.
+    ///
+    /// # Safety
+    /// `index` is of this access method.
+    pub unsafe fn recorded(index: Relation, schema: Schema) -> Option<Columns> {
+        // SAFETY: the caller's promise.
+        let usual = unsafe { Columns::usual(index) };
+        let variant =
+            |position| if schema.encodings.is_empty() { Some(0) } else { schema.encodings.get(position).copied() };
+        let columns = usual.iter().enumerate().map(|(position, column)| column.in_variant(variant(position)?));
+        let own = Columns::arrange(index, columns.collect::<Option<_>>()?);
+        (own.schema.axes == schema.axes && own.schema.has_payload == schema.has_payload)
+            .then_some(Columns { schema, ..own })
+    }
+
+    /// Each key column in its usual variant.
+    ///
+    /// # Safety
+    /// `index` is of this access method.
+    pub(super) unsafe fn usual(index: Relation) -> Vec<Column> {
+        // SAFETY: the caller's promise; an open index has its catalog row.
+        unsafe { (0..(*index.rd_index).indnkeyatts as usize).map(|position| Column::of(index, position)).collect() }
+    }
+
+    /// Gives each column its place: all their axes in order, and then all their tails.
+    pub(super) fn arrange(index: Relation, mut columns: Vec<Column>) -> Columns {
+        let mut axes = Vec::new();
+        for column in &mut columns {
+            column.place.axis = axes.len();
+            axes.extend_from_slice(column.encoding.axes());
+        }
+        for column in &mut columns {
+            column.place = Place { first_tail: axes.len(), tail_count: column.encoding.tails(), ..column.place };
+            axes.extend(column.place.tails().map(|_| Axis::Tail(column.place.axis as u8)));
+        }
+        // SAFETY: an open index has its catalog row, and an attribute for each column.
+        let included: Vec<Included> = unsafe {
+            let positions = columns.len() as i16..(*index.rd_index).indnatts;
+            positions.map(|position| Included::new(pg_sys::get_atttype(index.rd_id, position + 1))).collect()
+        };
+        let keys = columns.iter().take_while(|column| column.encoding.axes() == [Axis::Value]).count();
+        let schema = Schema {
+            has_payload: !included.is_empty() || columns.iter().any(|column| column.encoding.has_payload()),
+            encodings: columns.iter().map(|column| column.encoding.variant()).collect(),
+            // Scalars alone, such as the two ends of an interval, are searched like the coordinates of a point.
+            leading_keys: if keys < columns.len() { keys as u8 } else { 0 },
+            ..Schema::of(axes)
+        };
+        Columns { columns, included, schema, name: index.name() }
+    }
+
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    /// The number of key columns.
+    pub fn len(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn len_with_included(&self) -> usize {
+        self.columns.len() + self.included.len()
+    }
+
+    /// How many axes a key column has, its tails aside.
+    pub fn dimensions(&self, column: usize) -> usize {
+        self.columns[column].encoding.axes().len()
+    }
+
+    /// Overwrites the tags, the payload and the axes in use.
+    ///
+    /// # Safety
+    /// `values` and `nulls` have an entry for each column, and each value that is not null is of its column's type.
+    pub unsafe fn encode(&self, values: *const Datum, nulls: *const bool, key: &mut Key) {
+        key.tags = 0;
+        key.payload.clear();
+        // SAFETY: the caller's promise.
+        let value = |position: usize| unsafe { (!*nulls.add(position)).then(|| *values.add(position)) };
+        for (position, Column { encoding, place, .. }) in self.columns.iter().enumerate() {
+            let payload_start = key.payload.len();
+            match value(position) {
+                // SAFETY: the caller's promise.
+                Some(value) => unsafe { encoding.encode(value, *place, key) },
+                None => place.set_nowhere(key, encoding.axes().len(), Tag::Null),
+            }
+            if self.schema.has_payload && encoding.has_payload() {
+                let length = key.payload.len() - payload_start;
+                varint::put(length as u64, &mut key.payload);
+                key.payload[payload_start..].rotate_left(length);
+            }
+        }
+        for (position, included) in (self.len()..).zip(&self.included) {
+            // SAFETY: the caller's promise.
+            unsafe { included.put(value(position), &mut key.payload) }.unwrap_or_else(|size| self.refuse_row(size));
+        }
+        if !key.payload.is_empty() && key.payload.len() > self.schema.most_payload() {
+            self.refuse_row(key.payload.len());
+        }
+    }
+
+    #[cold]
+    fn refuse_row(&self, size: usize) {
+        ereport!(
+            ERROR,
+            PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+            format!("index row size {size} exceeds maximum {} for index \"{}\"", self.schema.most_payload(), self.name),
+            "The limit is on a row's included columns together, after compression."
+        );
+    }
+
+    /// One key column of a row.
+    #[inline]
+    pub(super) fn stored<'a>(&self, column: usize, key: &'a Key) -> Stored<'a> {
+        let mut rest = self.payload_from(column, key);
+        let own = self.columns[column].encoding.has_payload().then(|| varint::take_counted(&mut rest));
+        Stored { key, place: self.columns[column].place, payload: own.flatten().unwrap_or_default() }
+    }
+
+    /// A row's payload, less the parts of the key columns before this one.
+    #[inline]
+    fn payload_from<'a>(&self, column: usize, key: &'a Key) -> &'a [u8] {
+        let mut rest = &key.payload[..];
+        for _ in self.columns[..column].iter().filter(|column| !key.payload.is_empty() && column.encoding.has_payload())
+        {
+            varint::take_counted(&mut rest);
+        }
+        rest
+    }
+
+    /// Whether [`Columns::decode`] rebuilds a column, included or not, from every key that has none of
+    /// [`Columns::unreturnable_tags`].
+    pub fn can_return(&self, column: usize) -> bool {
+        // An inexact row is read from the table, and no scan may run an expression that its query does not name.
+        self.columns.get(column).is_none_or(|column| column.encoding.can_return() && !column.is_expression)
+    }
+
+    pub fn unreturnable_tags(&self) -> u64 {
+        let returned = (0..self.len()).filter(|column| self.can_return(*column));
+        returned.map(|column| Tag::Inexact.on(self.columns[column].place.axis)).sum()
+    }
+
+    /// The type of what [`Columns::decode`] gives.
+    pub fn returned_type(&self, column: usize) -> Oid {
+        self.columns
+            .get(column)
+            .map_or_else(|| self.included[column - self.len()].type_oid, |own| own.request.column_type)
+    }
+
+    /// Shows `put` the value of each column that can be returned. Returns false if the key is no key of these columns.
+    ///
+    /// # Safety
+    /// Runs on the backend's thread.
+    #[inline]
+    #[must_use]
+    pub unsafe fn decode(&self, key: &Key, mut put: impl FnMut(usize, Option<Datum>)) -> bool {
+        let mut decode_all = || {
+            for (position, column) in self.columns.iter().enumerate().filter(|(position, _)| self.can_return(*position))
+            {
+                let is_null = key.has(Tag::Null, column.place.axis);
+                // SAFETY: the caller's promise.
+                let decode = || unsafe { column.encoding.decode(&self.stored(position, key)) };
+                put(position, if is_null { None } else { Some(decode()?) });
+            }
+            let mut rest = self.payload_from(self.len(), key);
+            for (position, included) in (self.len()..).zip(&self.included) {
+                put(position, included.take(&mut rest)?);
+            }
+            Some(())
+        };
+        decode_all().is_some()
+    }
+
+    /// The window on one column that `qheap_count` and `qheap_pairs` take, and the column's place.
+    ///
+    /// # Safety
+    /// `value` is a value of type `type_oid`, and not null.
+    pub unsafe fn window(&self, column: usize, value: Datum, type_oid: Oid) -> (Window, Place) {
+        let Column { encoding, place, .. } = &self.columns[column];
+        // SAFETY: the caller's promise.
+        let Some(window) = (unsafe { encoding.window(Typed { value, type_oid: pg_sys::getBaseType(type_oid) }) })
+        else {
+            let (number, expected, given) = (column + 1, encoding.window_types(), datum::type_name(type_oid));
+            ereport!(
+                ERROR,
+                PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH,
+                format!("the window for index column {number} must be of type {expected}, not {given}")
+            );
+        };
+        (window, *place)
+    }
+
+    /// Whether two table values pair: they overlap, or are equal if they have no extent.
+    ///
+    /// # Safety
+    /// `a` and `b` are values of this column, or of the same column of a comparable index.
+    pub unsafe fn meet(&self, column: usize, a: Datum, b: Datum) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { self.columns[column].encoding.meet(a, b) }
+    }
+
+    /// Whether keys that overlap may fail to [`Columns::meet`] even when neither is tagged [`Tag::Inexact`].
+    pub fn always_rechecks_pairs(&self) -> bool {
+        self.columns.iter().any(|column| column.encoding.pairing() != Pairing::Decides)
+    }
+
+    /// Whether the rows of two indexes can meet, and if not, what differs.
+    pub fn is_comparable(&self, other: &Columns) -> Result<(), String> {
+        if self.len() != other.len() {
+            return Err(format!("one index has {} columns and the other has {}", self.len(), other.len()));
+        }
+        for (number, (ours, theirs)) in (1..).zip(self.columns.iter().zip(&other.columns)) {
+            let types = [ours, theirs].map(|column| column.request.column_type);
+            let is_kin = ours.encoding.kin(&ours.request) == theirs.encoding.kin(&theirs.request);
+            let difference = match types.map(datum::type_name) {
+                _ if is_kin && ours.request.collation == theirs.request.collation => continue,
+                _ if is_kin => "has a different collation in each index".into(),
+                _ if types[0] == types[1] => "has a different operator class in each index".into(),
+                [ours, theirs] => format!("is of type {ours} in one index and {theirs} in the other"),
+            };
+            return Err(format!("column {number} {difference}"));
+        }
+        Ok(())
+    }
+
+    /// Whether every pair of rows from two comparable indexes has keys that overlap, code against code.
+    pub fn shares_codes_with(&self, other: &Columns) -> bool {
+        self.columns.iter().zip(&other.columns).all(|(ours, theirs)| {
+            ours.encoding.variant() == theirs.encoding.variant()
+                && [ours, theirs].iter().all(|column| column.encoding.pairing() != Pairing::Unrelated)
+        })
+    }
+
+    /// A key that overlaps that of each row of this index which meets a row of a comparable one, or nothing if the row
+    /// meets nothing.
+    ///
+    /// # Safety
+    /// `value` gives the values of a row of `other`.
+    pub unsafe fn key_for_partners(&self, other: &Columns, value: impl Fn(usize) -> Option<Datum>) -> Option<Key> {
+        let mut key = Key::default();
+        for (position, (ours, theirs)) in self.columns.iter().zip(&other.columns).enumerate() {
+            // Columns of one kin can differ in width, so the value's own encoding reads it if that gives our codes.
+            let reader = if ours.encoding.variant() == theirs.encoding.variant() { theirs } else { ours };
+            // SAFETY: the caller's promise.
+            unsafe { reader.encoding.encode(value(position)?, ours.place, &mut key) };
+            if key.has(Tag::Empty, ours.place.axis) {
+                return None;
+            }
+            if ours.encoding.pairing() == Pairing::Unrelated {
+                ours.place
+                    .tails()
+                    .chain([ours.place.axis])
+                    .for_each(|axis| key.set(axis, Span::ALL.min, Span::ALL.max));
+            }
+        }
+        Some(key)
+    }
+
+    /// The position of the column that a scan key constrains.
+    pub(super) fn position_of(key: &pg_sys::ScanKeyData) -> usize {
+        key.sk_attno as usize - 1
+    }
+}

@@ -1,0 +1,71 @@
+//! The operator family that the planner is shown for a column, where that is not the column's own.
+//!
+//! The planner offers an index every operator of its family. The executor then looks each up in the real family, so
+//! any family will do whose operators are all in that one.
+
+use std::ffi::CString;
+
+use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
+
+use super::column::Column;
+use super::encoding::{Comparison, Test};
+use super::index::Columns;
+use crate::host::{catalog, settings};
+
+impl Columns {
+    pub fn family_for_planner(&self, column: usize) -> Option<Oid> {
+        let column = &self.columns[column];
+        if column.encoding.borrows_gist_family() && !settings::borrows_gist_families() {
+            return None;
+        }
+        column.stand_in.get().copied().unwrap_or_else(|| {
+            let found = column.find_stand_in().filter(|stand_in| is_part_of(*stand_in, column.request.family));
+            *column.stand_in.get_or_init(|| found)
+        })
+    }
+}
+
+impl Column {
+    fn find_stand_in(&self) -> Option<Oid> {
+        let describe = |family: &pg_sys::FormData_pg_opfamily| {
+            (catalog::name(&family.opfname).to_bytes().to_vec(), family.opfnamespace, family.opfmethod)
+        };
+        // SAFETY: this cache holds pg_opfamily rows.
+        let (name, schema, method) =
+            unsafe { catalog::row(SysCacheIdentifier::OPFAMILYOID, self.request.family, describe) }?;
+        if self.encoding.borrows_gist_family() {
+            // SAFETY: this cache holds pg_type rows.
+            let schema = unsafe {
+                catalog::row(SysCacheIdentifier::TYPEOID, self.request.class_type, |row: &pg_sys::FormData_pg_type| {
+                    row.typnamespace
+                })
+            }?;
+            return family_named(pg_sys::GIST_AM_OID, name, schema);
+        }
+        let operators = self.operators.all();
+        let is_equality = |test| matches!(test, Test::Compare(Comparison::Equal | Comparison::Unequal));
+        let mut others = operators.iter().filter(|(_, operator)| !is_equality(operator.test));
+        let has_only_equality = !others.any(|(_, operator)| self.encoding.narrows(operator));
+        has_only_equality
+            .then(|| family_named(method, [name.strip_suffix(b"_ops")?, b"_equality_ops"].concat(), schema))?
+    }
+}
+
+fn family_named(method: Oid, name: Vec<u8>, schema: Oid) -> Option<Oid> {
+    let (name, cache) = (CString::new(name).ok()?, SysCacheIdentifier::OPFAMILYAMNAMENSP as i32);
+    let oid_column = pg_sys::Anum_pg_opfamily_oid as i16;
+    // SAFETY: these are the cache's three keys.
+    let family = unsafe {
+        pg_sys::GetSysCacheOid(cache, oid_column, method.into(), name.as_ptr().into(), schema.into(), 0.into())
+    };
+    (family != Oid::INVALID).then_some(family)
+}
+
+/// Whether every operator of one family is in another, with the same number and purpose.
+fn is_part_of(family: Oid, whole: Oid) -> bool {
+    let role = |member: &pg_sys::FormData_pg_amop| {
+        (member.amopopr, member.amopstrategy, member.amoppurpose, member.amopsortfamily)
+    };
+    let all: Vec<_> = catalog::members_of(whole).iter().map(role).collect();
+    catalog::members_of(family).iter().all(|member| all.contains(&role(member)))
+}

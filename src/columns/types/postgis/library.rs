@@ -1,0 +1,177 @@
+//! The PostGIS of this database: its functions, and what it is seen to do.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::ffi::{CStr, CString};
+use std::rc::Rc;
+
+use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
+
+use super::header::{self, FloatBox, Found};
+use crate::columns::datum;
+use crate::host::catalog;
+use crate::host::function::Function;
+
+thread_local! {
+    static LIBRARIES: RefCell<BTreeMap<u32, Rc<Library>>> = const { RefCell::new(BTreeMap::new()) };
+}
+
+/// What an operator makes of EMPTY, which differs between versions of PostGIS.
+#[derive(Clone, Copy)]
+pub struct WithEmpty {
+    pub on_the_left: Option<Datum>,
+    pub on_the_right: Option<Datum>,
+    pub on_both_sides: Option<Datum>,
+}
+
+/// For one of its two types.
+pub struct Library {
+    type_oid: Oid,
+    pub is_geography: bool,
+    /// Gives a copy of a value that keeps its box.
+    add_box: Option<Function>,
+    /// Gives the box that the 2-D operators of `geometry` use, which they find in a way of their own.
+    plane_box: Option<Function>,
+    /// Headers and boxes were seen to be as this module expects. If not, the index narrows nothing.
+    pub is_understood: bool,
+    with_empty: RefCell<Vec<(Oid, WithEmpty)>>,
+    radii: RefCell<BTreeMap<u32, f64>>,
+}
+
+impl Library {
+    /// Gives nothing for a type that is not PostGIS's `geometry` or `geography`.
+    pub fn of(type_oid: Oid) -> Option<Rc<Library>> {
+        if let Some(known) = LIBRARIES.with_borrow(|libraries| libraries.get(&type_oid.to_u32()).cloned()) {
+            return Some(known);
+        }
+        let describe = |row: &pg_sys::FormData_pg_type| (catalog::name(&row.typname).to_owned(), row.typnamespace);
+        // SAFETY: this cache holds pg_type rows.
+        let (name, schema) = unsafe { catalog::row(SysCacheIdentifier::TYPEOID, type_oid, describe) }?;
+        if ![c"geometry", c"geography"].contains(&&*name) || !catalog::is_type_of_extension(type_oid, c"postgis") {
+            return None;
+        }
+        let is_geography = &*name == c"geography";
+        let add_box = if is_geography {
+            function(schema, c"_st_expand", &[type_oid, pg_sys::FLOAT8OID])
+        } else {
+            function(schema, c"postgis_addbbox", &[type_oid])
+        };
+        let plane_box = function(schema, c"postgis_getbbox", &[type_oid]);
+        let (with_empty, radii) = Default::default();
+        let library = Library { type_oid, is_geography, add_box, plane_box, is_understood: true, with_empty, radii };
+        let library = Rc::new(Library { is_understood: library.passes_trial(), ..library });
+        LIBRARIES.with_borrow_mut(|libraries| libraries.insert(type_oid.to_u32(), library.clone()));
+        Some(library)
+    }
+
+    /// Reads values whose boxes are known, in each way that the index does.
+    fn passes_trial(&self) -> bool {
+        // SAFETY: each value has just been made as one of this type.
+        let find = |text: &str, is_plane: bool| unsafe { self.find_box(self.parse(text), is_plane) };
+        let is_near = |found: Found, sides: &[[f32; 2]]| {
+            let Found::Box(found) = found else { return false };
+            let ends = found.iter().flatten().flatten().zip(sides.as_flattened());
+            found.iter().flatten().count() == sides.len()
+                && ends.into_iter().all(|(found, end)| (found - end).abs() < 1e-6)
+        };
+        let boxes_are_right = if self.is_geography {
+            is_near(find("POINT(90 0)", false), &[[0.0; 2], [1.0; 2], [0.0; 2]])
+                && is_near(find("LINESTRING(0 0, 45 0, 90 0)", false), &[[0.0, 1.0], [0.0, 1.0], [0.0; 2]])
+        } else {
+            is_near(find("POINT(1 2 3 4)", false), &[[1.0; 2], [2.0; 2], [3.0; 2], [4.0; 2]])
+                && is_near(find("LINESTRING(1 2, 3 4, 5 6)", true), &[[1.0, 5.0], [2.0, 6.0]])
+                && [true, false]
+                    .iter()
+                    .all(|is_plane| is_near(find("LINESTRING(1 2, 3 4)", *is_plane), &[[1.0, 3.0], [2.0, 4.0]]))
+        };
+        boxes_are_right && find("POINT EMPTY", false) == Found::Empty
+    }
+
+    fn parse(&self, text: &str) -> Datum {
+        let (text, mut input, mut parameter) = (CString::new(text).unwrap_or_default(), Oid::INVALID, Oid::INVALID);
+        // SAFETY: the type exists, and its input function only reads the text.
+        unsafe {
+            pg_sys::getTypeInputInfo(self.type_oid, &mut input, &mut parameter);
+            pg_sys::OidInputFunctionCall(input, text.as_ptr().cast_mut(), parameter, -1)
+        }
+    }
+
+    /// The box that the operators use: the 2-D ones if `is_plane`, and else the others. It is never [`Found::Unsaid`].
+    ///
+    /// # Safety
+    /// `value` is of this type.
+    #[inline]
+    pub unsafe fn find_box(&self, value: Datum, is_plane: bool) -> Found {
+        // SAFETY: the caller's promise. Each function was found by the types of its arguments.
+        unsafe {
+            match (header::read(value), self.plane_box, self.add_box) {
+                _ if !self.is_understood => Found::Unknown,
+                (Found::Unsaid | Found::Unknown, Some(plane_box), _) if is_plane => {
+                    plane_box.call([value]).map_or(Found::Empty, |found| Found::Box(read_box2d(found)))
+                }
+                (Found::Unsaid, _, Some(add_box)) if !is_plane => {
+                    let no_distance = Datum::from(0f64.to_bits());
+                    let copy =
+                        if self.is_geography { add_box.call([value, no_distance]) } else { add_box.call([value]) };
+                    match copy.map(|copy| header::read(copy)) {
+                        // PostGIS can give a box to anything but a collection of empty shapes.
+                        Some(Found::Unsaid) => Found::Empty,
+                        found => found.unwrap_or(Found::Unknown),
+                    }
+                }
+                (Found::Unsaid, ..) => Found::Unknown,
+                (found, ..) => found,
+            }
+        }
+    }
+
+    /// # Safety
+    /// The function takes two values of this type, and its result is passed by value.
+    pub unsafe fn with_empty(&self, operator_function: Oid) -> WithEmpty {
+        let known = self.with_empty.borrow().iter().find(|(function, _)| *function == operator_function).copied();
+        known.map(|(_, results)| results).unwrap_or_else(|| {
+            let (empty, point) = (self.parse("POINT EMPTY"), self.parse("POINT(1 1)"));
+            // SAFETY: the caller's promise.
+            let [on_the_left, on_the_right, on_both_sides] = [[empty, point], [point, empty], [empty, empty]]
+                .map(|operands| unsafe { Function::of(operator_function).call(operands) });
+            let results = WithEmpty { on_the_left, on_the_right, on_both_sides };
+            self.with_empty.borrow_mut().push((operator_function, results));
+            results
+        })
+    }
+
+    /// The radius of the sphere on which a function measures from a geography. It depends on the value's SRID.
+    ///
+    /// # Safety
+    /// `value` is a geography, and the function gives the `float8` distance between two.
+    pub unsafe fn radius(&self, distance_function: Oid, value: Datum) -> f64 {
+        // SAFETY: the caller's promise.
+        let srid = unsafe { header::srid(value) };
+        let known = self.radii.borrow().get(&srid).copied();
+        known.unwrap_or_else(|| {
+            let quarter = [0, 90].map(|longitude| self.parse(&format!("SRID={srid};POINT({longitude} 0)")));
+            // SAFETY: the caller's promise.
+            let length = unsafe { Function::of(distance_function).call(quarter) }.map_or(0.0, datum::float8);
+            *self.radii.borrow_mut().entry(srid).or_insert(length / std::f64::consts::FRAC_PI_2)
+        })
+    }
+}
+
+/// PostGIS's own function of this name, in whatever schema it is.
+fn function(schema: Oid, name: &CStr, arguments: &[Oid]) -> Option<Function> {
+    let (cache, oid_column) = (SysCacheIdentifier::PROCNAMEARGSNSP as i32, pg_sys::Anum_pg_proc_oid as i16);
+    // SAFETY: these are the cache's three keys.
+    let oid = unsafe {
+        let arguments = pg_sys::buildoidvector(arguments.as_ptr(), arguments.len() as i32);
+        pg_sys::GetSysCacheOid(cache, oid_column, name.as_ptr().into(), arguments.into(), schema.into(), 0.into())
+    };
+    catalog::is_of_extension(pg_sys::ProcedureRelationId, oid, c"postgis").then(|| Function::of(oid))
+}
+
+/// # Safety
+/// `value` is a `box2d`: a word of flags, and then the least and greatest x and y as doubles.
+unsafe fn read_box2d(value: Datum) -> FloatBox {
+    // SAFETY: the caller's promise.
+    let [_, left, right, bottom, top] = unsafe { datum::read::<[f64; 5]>(value) }.map(|end| end as f32);
+    [Some([left, right]), Some([bottom, top]), None, None]
+}

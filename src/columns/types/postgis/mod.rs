@@ -1,0 +1,10 @@
+//! PostGIS's `geometry` and `geography`, stored as the `float4` boxes that its operators compare.
+//!
+//! This library is not linked with PostGIS. It reads the header of a value, and calls PostGIS's SQL functions for
+//! whatever the header does not say.
+
+mod header;
+mod library;
+mod rounded;
+mod search;
+pub mod spatial;

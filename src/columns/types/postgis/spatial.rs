@@ -1,0 +1,260 @@
+//! The three PostGIS classes, which differ in their dimensions.
+//!
+//! A box with a NaN, or one that cannot be read, is *odd*. PostGIS's operators say surprising things of those, so an
+//! odd row is stored as everywhere and left to the operator, and an odd argument leaves every row to it.
+
+use std::rc::Rc;
+
+use pgrx::pg_sys::{self, Datum, Oid};
+use qheap_tree::model::{Axis, Distance, Key, Metric, Space, Span, Tag, Target, float};
+
+use super::header::{FloatBox, Found};
+use super::library::Library;
+use super::rounded;
+use super::search::{self, EVERYWHERE};
+use crate::columns::datum;
+use crate::columns::encoding::{
+    Choices, Condition, Encoding, Measure, Member, Operator, Place, Request, Test, Typed, Window,
+};
+use crate::host::function::Function;
+
+/// `geometry` in x and y.
+pub mod plane {
+    crate::columns::encoding::class!(
+        super::Spatial<{ super::PLANE }>,
+        qheap_geometry_encoding_wrapper,
+        pg_finfo_qheap_geometry_encoding_wrapper
+    );
+}
+
+/// `geography`, as x, y and z on the unit sphere.
+pub mod globe {
+    crate::columns::encoding::class!(
+        super::Spatial<{ super::GLOBE }>,
+        qheap_geography_encoding_wrapper,
+        pg_finfo_qheap_geography_encoding_wrapper
+    );
+}
+
+/// `geometry` in x, y, z and m. A dimension that either of two boxes lacks does not count between them.
+pub mod measured {
+    crate::columns::encoding::class!(
+        super::Spatial<{ super::MEASURED }>,
+        qheap_geometry_nd_encoding_wrapper,
+        pg_finfo_qheap_geometry_nd_encoding_wrapper
+    );
+}
+
+const PLANE: usize = 2;
+const GLOBE: usize = 3;
+const MEASURED: usize = 4;
+
+/// `<#>`, the distance between boxes.
+const BOX_DISTANCE: Test = Test::Ordering(0);
+/// `|=|`, the least distance between two moving points at one time.
+const CLOSEST_APPROACH: Test = Test::Ordering(1);
+/// A stored end is within one `float4` step of the one that it stands for.
+const BLUR: f64 = f32::EPSILON as f64;
+/// EMPTY is stored far beyond any box, so that a search for the nearest rows comes to it last.
+const FAR_AWAY: f64 = 1e100;
+const OVERLAP_STRATEGY: i16 = 3;
+
+pub struct Spatial<const DIMENSIONS: usize> {
+    library: Rc<Library>,
+    type_oid: Oid,
+    family: Oid,
+}
+
+enum Extent {
+    Ordinary(FloatBox),
+    Empty,
+    Odd,
+}
+
+impl<const DIMENSIONS: usize> Spatial<DIMENSIONS> {
+    /// # Safety
+    /// `value` is of the column's type.
+    #[inline]
+    unsafe fn extent(&self, value: Datum) -> Extent {
+        // SAFETY: the caller's promise.
+        let mut sides = match unsafe { self.library.find_box(value, DIMENSIONS == PLANE) } {
+            Found::Box(sides) => sides,
+            Found::Empty => return Extent::Empty,
+            Found::Unsaid | Found::Unknown => return Extent::Odd,
+        };
+        sides[DIMENSIONS..].fill(None);
+        if !sides.iter().flatten().all(|[low, high]| f32::MIN <= *low && low <= high && *high <= f32::MAX) {
+            return Extent::Odd;
+        }
+        // Beyond the plane, PostGIS takes a side that ends at the greatest float for one that is missing.
+        for side in sides.iter_mut().filter(|_| DIMENSIONS != PLANE) {
+            side.take_if(|[_, high]| *high == f32::MAX);
+        }
+        Extent::Ordinary(sides)
+    }
+
+    fn overlap(&self) -> Option<Operator> {
+        // SAFETY: catalog look-ups that take any OIDs.
+        let function = unsafe {
+            pg_sys::get_opcode(pg_sys::get_opfamily_member(self.family, self.type_oid, self.type_oid, OVERLAP_STRATEGY))
+        };
+        (function != Oid::INVALID).then_some(Operator { test: Test::Overlaps, argument: self.type_oid, function })
+    }
+}
+
+impl<const DIMENSIONS: usize> Encoding for Spatial<DIMENSIONS> {
+    fn open(request: &Request) -> Option<Rc<dyn Encoding>> {
+        let library =
+            Library::of(request.class_type).filter(|library| library.is_geography == (DIMENSIONS == GLOBE))?;
+        Some(Rc::new(Self { library, type_oid: request.class_type, family: request.family }))
+    }
+
+    fn understand(member: &Member) -> Option<Test> {
+        let test = match (DIMENSIONS, member.trusted_name()?) {
+            (PLANE, b"~") | (MEASURED, b"~~") => Test::Contains,
+            (PLANE, b"@") | (MEASURED, b"@@") => Test::Within,
+            (PLANE, b"<#>") => BOX_DISTANCE,
+            (PLANE, _) => member
+                .usual_test()
+                .filter(|test| matches!(test, Test::Lies(..) | Test::Overlaps | Test::Same | Test::Distance))?,
+            (GLOBE, b"&&") | (MEASURED, b"&&&") => Test::Overlaps,
+            (GLOBE, b"<->") | (MEASURED, b"<<->>") => Test::Distance,
+            (MEASURED, b"~~=") => Test::Same,
+            (MEASURED, b"|=|") => CLOSEST_APPROACH,
+            _ => return None,
+        };
+        (member.argument == member.column).then_some(test)
+    }
+
+    fn axes(&self) -> &[Axis] {
+        &[Axis::Rounded; DIMENSIONS]
+    }
+
+    unsafe fn encode(&self, value: Datum, place: Place, key: &mut Key) {
+        // SAFETY: the caller's promise.
+        let extent = unsafe { self.extent(value) };
+        for own in 0..DIMENSIONS {
+            let span = match &extent {
+                Extent::Ordinary(sides) => sides[own].map_or(EVERYWHERE, rounded::encode),
+                // `<<->>` finds EMPTY at no distance at all.
+                Extent::Empty if DIMENSIONS != MEASURED => Span::at(float::encode(FAR_AWAY)),
+                Extent::Empty | Extent::Odd => EVERYWHERE,
+            };
+            key.set(place.axis + own, span.min, span.max);
+        }
+        place.tag(key, Tag::Empty, matches!(extent, Extent::Empty));
+        place.tag(key, Tag::Inexact, matches!(extent, Extent::Odd));
+    }
+
+    fn narrows(&self, _: &Operator) -> bool {
+        self.library.is_understood
+    }
+
+    unsafe fn search(&self, operator: &Operator, argument: Datum, choices: &mut Choices) {
+        if operator.test.is_ordering() {
+            return operator.refuse();
+        }
+        // SAFETY: the caller's promise; a search operator returns `bool`.
+        let (extent, with_empty) = unsafe { (self.extent(argument), self.library.with_empty(operator.function)) };
+        let holds = |result: Option<Datum>| result.is_some_and(|result| result.value() as u8 != 0);
+        let empty_rows = || Condition::NOT_NULL.tagged(Tag::Empty);
+        choices.recheck_inexact = true;
+        let sides = match extent {
+            Extent::Ordinary(sides) => sides,
+            Extent::Odd => return choices.recheck_all(),
+            Extent::Empty => {
+                choices.add(if holds(with_empty.on_the_right) {
+                    Condition::PRESENT
+                } else {
+                    search::everywhere().tagged(Tag::Inexact)
+                });
+                return holds(with_empty.on_both_sides).then(empty_rows).into_iter().for_each(|rows| choices.add(rows));
+            }
+        };
+        if holds(with_empty.on_the_left) {
+            choices.add(empty_rows());
+        }
+        let only_reaches = matches!(operator.test, Test::Overlaps | Test::Contains);
+        if DIMENSIONS == PLANE && !only_reaches {
+            search::in_plane(operator.test, &sides)
+                .into_iter()
+                .chain([search::everywhere()])
+                .for_each(|rows| choices.add(rows));
+            return;
+        }
+        choices.add(search::reaching(operator.test, &sides));
+        if !only_reaches {
+            let lies_within = search::lies_within(sides);
+            choices.tests.push(Box::new(move |row| row.has(Tag::Empty) || lies_within(row)));
+        }
+    }
+
+    unsafe fn measure(&self, operator: &Operator, argument: Datum, place: Place) -> Option<Box<dyn Measure>> {
+        let is_last =
+            |distance: Option<Datum>| distance.is_none_or(|distance| datum::float8(distance) >= f32::MAX.into());
+        // SAFETY: the caller's promise; an ordering operator returns `float8`.
+        unsafe {
+            let Extent::Ordinary(sides) = operator.test.is_ordering().then(|| self.extent(argument))? else {
+                return Some(Box::new(Gap(None)));
+            };
+            let scale = if DIMENSIONS == GLOBE { self.library.radius(operator.function, argument) } else { 1.0 };
+            let is_bounded = DIMENSIONS == MEASURED || is_last(self.library.with_empty(operator.function).on_the_left);
+            // Two points that never meet in time have no distance, however far apart their times are.
+            let axes = if operator.test == CLOSEST_APPROACH { DIMENSIONS - 1 } else { DIMENSIONS };
+            let (low, high) = ([f64::NEG_INFINITY; Space::MOST_AXES], [f64::INFINITY; Space::MOST_AXES]);
+            let mut space = Space { axis: place.axis, axes, low, high, metric: Metric::Euclidean, blur: BLUR, scale };
+            for (own, [low, high]) in sides.iter().enumerate().filter_map(|(own, side)| Some((own, (*side)?))) {
+                (space.low[own], space.high[own]) = (low.into(), high.into());
+            }
+            Some(Box::new(Gap((is_bounded && scale.is_normal()).then_some(space))))
+        }
+    }
+
+    unsafe fn window(&self, given: Typed) -> Option<Window> {
+        // SAFETY: the caller's promise; the argument has just been coerced to the operator's type.
+        unsafe {
+            let (argument, operator) = (given.coerce(self.type_oid)?.value, self.overlap()?);
+            let overlaps = Function::of(operator.function);
+            Some(Window::by_operator(self, operator, argument, move |value| overlaps.holds([value, argument])))
+        }
+    }
+
+    fn window_types(&self) -> String {
+        datum::type_name(self.type_oid)
+    }
+
+    unsafe fn meet(&self, a: Datum, b: Datum) -> bool {
+        // SAFETY: the caller's promise.
+        self.overlap().is_some_and(|operator| unsafe { Function::of(operator.function).holds([a, b]) })
+    }
+
+    fn kin(&self, _: &Request) -> Oid {
+        self.family
+    }
+
+    fn borrows_gist_family(&self) -> bool {
+        self.library.is_understood
+    }
+
+    fn advice(&self) -> &'static str {
+        "This version of PostGIS stores its values in a way that qheap_gist does not know. Use a GiST index."
+    }
+}
+
+/// The distance between two boxes, which is no more than that between their shapes. Without a space there is no bound.
+struct Gap(Option<Space>);
+
+impl Measure for Gap {
+    fn target(&self) -> Target {
+        self.0.map_or(Target::Unbounded, Target::Space)
+    }
+
+    fn is_lossy(&self) -> bool {
+        true
+    }
+
+    /// The greatest float is what some operators give for EMPTY.
+    fn distance(&self, key: &Key) -> Distance {
+        Distance::real(self.0.as_ref().map_or(0.0, |space| space.bound(key).min(f32::MAX.into())))
+    }
+}

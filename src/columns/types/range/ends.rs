@@ -1,0 +1,176 @@
+//! The codes of a range's bounds. They follow PostgreSQL's order of bounds, lower and upper ones together.
+
+use pgrx::pg_sys::{self, Datum, Oid, RangeBound};
+
+use crate::columns::encoding::{Code, Request};
+use crate::columns::types::scalar;
+use crate::columns::types::scalar::values::{Scalar, Spellings};
+
+const NO_LOWER_BOUND: u64 = 0;
+const NO_UPPER_BOUND: u64 = u64::MAX;
+
+/// Makes the earliest timestamp positive.
+const TIMESTAMP_SHIFT: i64 = 1 << 58;
+const TIMESTAMP_NEG_INFINITY: u64 = 4;
+const TIMESTAMP_INFINITY: u64 = u64::MAX - 3;
+/// Shared by the timestamps from about the year 285,000 on, which would need a 65th bit.
+const TIMESTAMP_FAR: u64 = u64::MAX - 7;
+const TIMESTAMP_LAST_EXACT: i64 = i64::MAX - TIMESTAMP_SHIFT - 8;
+
+/// The last word of a marked bound. An exclusive bound is one code inside the inclusive bound of the same value.
+const INCLUSIVE_MARK: u64 = 2;
+
+/// How the bounds of one range type become codes.
+pub enum Ends {
+    /// The codes of the first element and the last, which are of this type: `int4`, `int8` or `date`.
+    Discrete(Oid),
+    /// Twice the value, which leaves room for exclusive bounds.
+    Timestamp,
+    /// The element's code, and one more word that says whether the bound is inclusive.
+    Marked(Box<dyn Scalar>),
+    /// Variant 0 of `numrange`: the first word of the element's code, which has room for exclusive bounds.
+    Numeric(Box<dyn Scalar>),
+    /// Variant 0 of a user's type: the element's code, inclusive or not, or one code for all if its order is unknown.
+    Loose(Option<Box<dyn Scalar>>),
+}
+
+impl Ends {
+    /// Beyond variant 0, a range's variant is one more than its element's.
+    ///
+    /// # Safety
+    /// `range_type` is the cache entry of a range type.
+    pub unsafe fn open(range_type: *mut pg_sys::TypeCacheEntry, request: &Request) -> Option<Ends> {
+        // SAFETY: the caller's promise; such an entry points to its element's.
+        let (own, element, usual) = unsafe {
+            let element = pg_sys::getBaseType((*(*range_type).rngelemtype).type_id);
+            (&*range_type, element, &*pg_sys::lookup_type_cache(element, pg_sys::TYPECACHE_CMP_PROC as i32))
+        };
+        let has_usual_order = own.rng_cmp_proc_finfo.fn_oid == usual.cmp_proc;
+        let scalar = |class_type, variant| {
+            let request =
+                Request { class_type, column_type: element, collation: own.rng_collation, variant, ..*request };
+            scalar::ordered(&request).filter(|_| has_usual_order)
+        };
+        Some(match (own.type_id, request.variant) {
+            (pg_sys::INT4RANGEOID | pg_sys::INT8RANGEOID | pg_sys::DATERANGEOID, _) => Ends::Discrete(element),
+            (pg_sys::TSRANGEOID | pg_sys::TSTZRANGEOID, _) => Ends::Timestamp,
+            (pg_sys::NUMRANGEOID, Some(0)) => Ends::Numeric(scalar(element, Some(0))?),
+            (_, Some(0)) => Ends::Loose(scalar(element, Some(0))),
+            (_, Some(variant)) => Ends::Marked(scalar(usual.btree_opintype, Some(variant - 1))?),
+            (_, None) => scalar(usual.btree_opintype, None).map_or(Ends::Loose(None), Ends::Marked),
+        })
+    }
+
+    pub fn variant(&self) -> u8 {
+        self.element().map_or(0, |element| element.variant() + 1)
+    }
+
+    /// The scalar of a variant beyond 0.
+    pub fn element(&self) -> Option<&dyn Scalar> {
+        if let Ends::Marked(element) = self { Some(&**element) } else { None }
+    }
+
+    pub fn tails(&self) -> usize {
+        self.element().map_or(0, |element| element.tails() - element.digest_words() + 1)
+    }
+
+    /// # Safety
+    /// `bound` is of this type's elements.
+    #[inline]
+    pub unsafe fn code(&self, bound: RangeBound) -> Code {
+        if bound.infinite {
+            let head = if bound.lower { NO_LOWER_BOUND } else { NO_UPPER_BOUND };
+            return Code {
+                tails: vec![head; self.tails()],
+                exact: !matches!(self, Ends::Loose(_)),
+                ..Code::exact(head)
+            };
+        }
+        let inward = i64::from(!bound.inclusive) * if bound.lower { 1 } else { -1 };
+        let value = match self {
+            Ends::Discrete(element) => {
+                let code = Code::of_whole(whole(*element, bound.val)).head.saturating_add_signed(inward);
+                // The least bigints give up their codes to keep the first free. The next counts as shared too,
+                // so that an exact bound never has a shared code for a neighbour.
+                return Code { exact: code > NO_LOWER_BOUND + 2, ..Code::exact(code.max(NO_LOWER_BOUND + 1)) };
+            }
+            Ends::Timestamp => match bound.val.value() as i64 {
+                i64::MIN => Code::exact(TIMESTAMP_NEG_INFINITY),
+                i64::MAX => Code::exact(TIMESTAMP_INFINITY),
+                moment @ ..=TIMESTAMP_LAST_EXACT => Code::exact(((moment + TIMESTAMP_SHIFT) as u64) << 1),
+                _ => Code::shared(TIMESTAMP_FAR),
+            },
+            Ends::Marked(element) => {
+                // SAFETY: the caller's promise.
+                let mut code = unsafe { element.code(bound.val) }.ordered();
+                code.tails.push(INCLUSIVE_MARK.wrapping_add_signed(inward * i64::from(code.exact)));
+                return code;
+            }
+            // SAFETY: the caller's promise.
+            Ends::Numeric(element) => unsafe { element.code(bound.val) },
+            // SAFETY: the caller's promise.
+            Ends::Loose(Some(element)) => Code::shared(unsafe { element.code(bound.val) }.head),
+            Ends::Loose(None) => Code::shared(1 << 63),
+        };
+        if value.exact { Code::exact(value.head.wrapping_add_signed(inward)) } else { value }
+    }
+
+    /// In which ways [`Self::bound`] would give this very bound back.
+    ///
+    /// # Safety
+    /// `bound` is of this type's elements, and has this code.
+    #[inline]
+    pub unsafe fn spellings(&self, bound: RangeBound, code: &Code) -> Spellings {
+        match self.element() {
+            // SAFETY: the caller's promise.
+            Some(element) if !bound.infinite => unsafe { element.spellings(bound.val, code) },
+            _ if code.exact => Spellings::EITHER,
+            _ => Spellings { usual: false, other: false },
+        }
+    }
+
+    pub fn can_return(&self) -> bool {
+        matches!(self, Ends::Discrete(_) | Ends::Timestamp) || self.element().is_some_and(Scalar::can_return)
+    }
+
+    /// The bound that has this exact code, if codes say how their bounds were written.
+    pub fn bound(&self, mut wide: Code, lower: bool, is_spelled_otherwise: bool) -> Option<RangeBound> {
+        let (code, endless) = (wide.head, if lower { NO_LOWER_BOUND } else { NO_UPPER_BOUND });
+        let outward = if lower { -1 } else { 1 };
+        let (value, inclusive) = match self {
+            Ends::Numeric(_) | Ends::Loose(_) => return None,
+            _ if wide.words().all(|word| word == endless) => {
+                return Some(RangeBound { val: Datum::from(0), infinite: true, inclusive: false, lower });
+            }
+            Ends::Marked(element) => {
+                let inclusive = wide.tails.pop()? == INCLUSIVE_MARK;
+                let val = element.decode(&wide, is_spelled_otherwise)?;
+                return Some(RangeBound { val, infinite: false, inclusive, lower });
+            }
+            Ends::Discrete(element) => {
+                let inner = Code::to_whole(code);
+                let outer = inner.wrapping_add(outward);
+                // The canonical form is [a, b), but it leaves infinite dates as they were written.
+                let is_endless = |day: i64| {
+                    *element == pg_sys::DATEOID && (day == i64::from(i32::MIN) || day == i64::from(i32::MAX))
+                };
+                if is_endless(inner) || (lower && !is_endless(outer)) { (inner, true) } else { (outer, false) }
+            }
+            Ends::Timestamp => {
+                let inclusive = code.is_multiple_of(2);
+                let moment = match if inclusive { code } else { code.wrapping_add_signed(outward) } {
+                    TIMESTAMP_NEG_INFINITY => i64::MIN,
+                    TIMESTAMP_INFINITY => i64::MAX,
+                    code => (code >> 1) as i64 - TIMESTAMP_SHIFT,
+                };
+                (moment, inclusive)
+            }
+        };
+        Some(RangeBound { val: Datum::from(value), infinite: false, inclusive, lower })
+    }
+}
+
+#[inline]
+fn whole(element: Oid, value: Datum) -> i64 {
+    if element == pg_sys::INT8OID { value.value() as i64 } else { (value.value() as i32).into() }
+}

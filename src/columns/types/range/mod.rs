@@ -1,0 +1,7 @@
+//! Ranges and multiranges, each a closed interval of codes on one axis.
+
+mod ends;
+pub mod multi;
+mod range_type;
+pub mod single;
+mod stored;
