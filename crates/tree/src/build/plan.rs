@@ -57,14 +57,19 @@ impl Plan {
     /// Takes note of a row. `first` has the coordinates of the first. Returns whether the plan changed.
     #[inline]
     pub fn admit(&mut self, row: Row, first: &[u64]) -> bool {
-        let (before, codes) = ((self.lanes, self.varying), row.coordinates());
+        let before = self.lanes.flat;
         self.lanes.admit(row);
-        for tail in self.lanes.axes..self.axes() {
-            if !self.varying.is_tail(tail) && codes[2 * tail..][..2] != [first[2 * tail]; 2] {
+        (!self.tails.is_empty() && self.admit_tails(row.coordinates(), first)) || self.lanes.flat != before
+    }
+
+    fn admit_tails(&mut self, codes: &[u64], first: &[u64]) -> bool {
+        let before = self.varying;
+        for tail in self.tails.axes().filter(|tail| !before.is_tail(*tail)) {
+            if codes[2 * tail..][..2] != [first[2 * tail]; 2] {
                 self.varying.add(self.tails.head_of(tail), tail);
             }
         }
-        before != (self.lanes, self.varying)
+        self.varying != before
     }
 
     /// The most rows to build at once. The upper limit keeps every sort short enough to cancel.

@@ -29,14 +29,30 @@ impl AxisQuantiles {
         AxisQuantiles { end, words: end.words().map(quantiles).collect() }
     }
 
-    /// How many quantiles are at most an end. `codes` has its words at the coordinates of the low end.
+    /// How many quantiles are at most a row's low end, and at most its high end.
     #[inline]
-    fn rank(&self, codes: &[u64]) -> u32 {
+    fn ranks(&self, row: Row, axis: usize) -> [u32; 2] {
+        let [quantiles] = &self.words[..] else { return self.wide_ranks(row) };
+        let rank = |end: u64| quantiles.partition_point(|quantile| *quantile <= end) as u32;
+        let (low, high) = (row.0[2 * axis], row.0[2 * axis + 1]);
+        if low == high { [rank(low); 2] } else { [rank(low), rank(high)] }
+    }
+
+    fn wide_ranks(&self, row: Row) -> [u32; 2] {
+        let (low, is_flat) = (self.wide_rank(row.0), self.end.words().all(|word| row.0[word] == row.0[word + 1]));
+        [low, if is_flat { low } else { self.wide_rank(&row.0[1..]) }]
+    }
+
+    /// `codes` has an end's words at the coordinates of the low end.
+    fn wide_rank(&self, codes: &[u64]) -> u32 {
         let mut tied = 0..Quantiles::COUNT;
         for (quantiles, word) in self.words.iter().zip(self.end.words()) {
             let (quantiles, code) = (&quantiles[tied.clone()], codes[word]);
+            if quantiles.first() == Some(&code) && quantiles.last() == Some(&code) {
+                continue;
+            }
             let at_most = quantiles.partition_point(|quantile| *quantile <= code);
-            if self.words.len() == 1 || quantiles[..at_most].last() != Some(&code) {
+            if quantiles[..at_most].last() != Some(&code) {
                 return (tied.start + at_most) as u32;
             }
             tied = tied.start + quantiles.partition_point(|quantile| *quantile < code)..tied.start + at_most;
@@ -56,9 +72,7 @@ impl Quantiles {
     fn rank<'a>(&self, row: Row, ranks: &'a mut [u32; 2 * MAX_AXES]) -> &'a [u32] {
         const STEP: u32 = (RANK_RANGE / (Quantiles::COUNT as u64 + 1)) as u32;
         for (axis, quantiles) in self.0.iter().enumerate() {
-            let low = quantiles.rank(row.0);
-            let is_flat = quantiles.end.words().all(|word| row.0[word] == row.0[word + 1]);
-            let high = if is_flat { low } else { quantiles.rank(&row.0[1..]) };
+            let [low, high] = quantiles.ranks(row, axis);
             (ranks[2 * axis], ranks[2 * axis + 1]) = (low.min(high) * STEP, low.max(high) * STEP);
         }
         &ranks[..2 * self.0.len()]

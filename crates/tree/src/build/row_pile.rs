@@ -41,6 +41,7 @@ impl<T: Temp> RowPile<T> {
         if self.has_payload { self.push_payload(row.payload()) } else { Ok(()) }
     }
 
+    #[inline(never)]
     fn push_payload(&mut self, payload: &[u8]) -> Result<()> {
         self.payload_bytes += payload.len();
         self.pile.push(&[payload.len() as u64])?;
@@ -65,11 +66,12 @@ impl<T: Temp> RowPile<T> {
         self.pile.rewind()?;
         let (mut batch, mut left) = (Rows::new(self.axes), self.rows);
         while left > 0 {
-            batch.clear();
             if self.has_payload {
+                batch.clear();
                 self.read_with_payloads(left.min(BATCH_ROWS), &mut batch)?;
             } else {
-                self.pile.read_unbuffered(batch.grow(left.min(BATCH_ROWS)))?;
+                batch.words.resize(left.min(BATCH_ROWS) * batch.stride(), 0);
+                self.pile.read_unbuffered(&mut batch.words)?;
             }
             left -= batch.len();
             visit(&batch)?;

@@ -141,10 +141,15 @@ impl Buffer<'_> {
             }
         }
         if !query.tails.is_empty() {
-            wide::keep_within(query, &mut slots, |coordinate, _, span, slots| {
-                let lane = self.lanes.of(coordinate);
-                slots.retain(|slot| span.holds(self.word(slot, lane)));
-            });
+            wide::keep_within(
+                query,
+                &mut slots,
+                |_, _| None,
+                |coordinate, _, span, slots| {
+                    let lane = self.lanes.of(coordinate);
+                    slots.retain(|slot| span.holds(self.word(slot, lane)));
+                },
+            );
         }
         slots.retain(|slot| self.last_word(slot) & DEAD == 0 && query.accepts_tags(self.tags(slot)));
         if query.shape.is_some() {

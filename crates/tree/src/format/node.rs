@@ -261,10 +261,14 @@ impl<'a> Node<'a> {
     /// A lane's least values, and its greatest. A shared lane has one of each.
     #[inline]
     fn columns(&self, lane: usize) -> (&'a [u8], &'a [u8]) {
-        if self.shared == 0 {
-            return self.body[HEADER_SIZE + 16 * self.children * lane..][..16 * self.children]
-                .split_at(8 * self.children);
+        if self.shared != 0 {
+            return self.columns_beside_shared(lane);
         }
+        self.body[HEADER_SIZE + 16 * self.children * lane..][..16 * self.children].split_at(8 * self.children)
+    }
+
+    #[inline(never)]
+    fn columns_beside_shared(&self, lane: usize) -> (&'a [u8], &'a [u8]) {
         let shared_before = (self.shared & !(u32::MAX << lane)).count_ones() as usize;
         let start = HEADER_SIZE + 16 * (shared_before + self.children * (lane - shared_before));
         let values = if self.is_shared(lane) { 1 } else { self.children };
@@ -343,15 +347,17 @@ impl<'a> Node<'a> {
     }
 
     fn keep_reaching_wide(&self, children: &mut Children, query: &Query) {
-        wide::keep_within(query, children, |coordinate, limit, span, children| {
-            let lane = self.lanes.of(coordinate);
-            let (least, greatest) = self.columns(lane);
-            let column = if limit == Limit::Min { greatest } else { least };
-            if !self.is_shared(lane) {
-                keep_words_within(column, span.min, span.max, &mut children.0);
-            } else if !span.holds(u64_at(column, 0)) {
-                *children = Children::EMPTY;
-            }
+        // A child can reach a lower limit with its greatest code, and an upper one with its least.
+        let column = |coordinate: usize, limit: Limit| {
+            let (least, greatest) = self.columns(self.lanes.of(coordinate));
+            if limit == Limit::Min { greatest } else { least }
+        };
+        let sole =
+            |coordinate, limit| self.is_shared(self.lanes.of(coordinate)).then(|| u64_at(column(coordinate, limit), 0));
+        wide::keep_within(query, children, sole, |coordinate, limit, span, children| match sole(coordinate, limit) {
+            None => keep_words_within(column(coordinate, limit), span.min, span.max, &mut children.0),
+            Some(word) if span.holds(word) => {}
+            Some(_) => *children = Children::EMPTY,
         });
     }
 

@@ -281,9 +281,7 @@ impl<'a> Tile<'a> {
             keep_bytes_within(lane.sketches, least, most, &mut slots.0);
         }
         if !query.tails.is_empty() && !slots.is_empty() {
-            wide::keep_within(query, &mut slots, |coordinate, _, span, slots| {
-                self.coordinate(coordinate).keep(span, slots)
-            });
+            self.keep_within_wide_limits(query, &mut slots);
         }
         if slots.is_empty() {
             return slots;
@@ -303,6 +301,16 @@ impl<'a> Tile<'a> {
             self.keep_meeting(*axis, shape, &mut slots);
         }
         slots
+    }
+
+    fn keep_within_wide_limits(&self, query: &Query, slots: &mut Slots) {
+        let sole = |coordinate, _| {
+            let frame = Frame::read(&self.frames[self.lanes.of(coordinate)]);
+            frame.is_constant().then_some(frame.min)
+        };
+        wide::keep_within(query, slots, sole, |coordinate, _, span, slots| {
+            self.coordinate(coordinate).keep(span, slots)
+        });
     }
 
     fn keep_meeting(&self, axis: usize, shape: &Shape, slots: &mut Slots) {

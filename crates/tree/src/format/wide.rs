@@ -10,31 +10,50 @@ pub enum Limit {
     Max,
 }
 
-/// Keeps the members of `mask` that lie within the query's wide limits. `keep` must keep the members whose word at a
-/// coordinate lies in a span.
+impl Limit {
+    /// This limit's word of a query's span.
+    #[inline]
+    fn of(self, span: Span) -> u64 {
+        if self == Limit::Min { span.min } else { span.max }
+    }
+
+    /// The words that are on the right side of this limit's, or equal to it.
+    #[inline]
+    fn passing(self, word: u64) -> Span {
+        if self == Limit::Min { Span::at_least(word) } else { Span::at_most(word) }
+    }
+}
+
+/// Keeps the members of `mask` that lie within the query's wide limits, if they lie within the heads' spans, which
+/// the caller tests like any others. `keep` must keep the members whose word at a coordinate lies in a span.
+/// `sole` may give that word if all members have the same, which spares them a pass.
+#[inline]
 pub fn keep_within<const WORDS: usize>(
     query: &Query,
     mask: &mut Mask<WORDS>,
+    sole: impl Fn(usize, Limit) -> Option<u64>,
     keep: impl Fn(usize, Limit, Span, &mut Mask<WORDS>),
 ) {
     for end in query.tails.ends() {
         for limit in [Limit::Min, Limit::Max] {
-            let passing = |word: usize| match limit {
-                Limit::Min => Span::at_least(query.spans[word].min),
-                Limit::Max => Span::at_most(query.spans[word].max),
+            let asked = |word: usize| limit.of(query.spans[word]);
+            // A last word that every member passes decides nothing.
+            let may_fail = |word: &usize| {
+                let passing = limit.passing(asked(*word));
+                passing != Span::ALL && !sole(*word, limit).is_some_and(|sole| passing.holds(sole))
             };
-            // The head's span is tested like any other, so a limit matters only as far as its tails say something.
-            let Some(last) = end.tail_words().filter(|word| passing(*word) != Span::ALL).last() else { continue };
+            let Some(last) = end.tail_words().rev().find(may_fail) else { continue };
             let mut tied = *mask;
-            for word in end.words() {
-                let (span, mut passed) = (passing(word), tied);
-                keep(word, limit, span, &mut passed);
-                *mask = mask.without(&tied.without(&passed));
+            for word in end.words().filter(|word| sole(*word, limit) != Some(asked(*word))) {
+                if word != end.head() {
+                    let before = tied;
+                    keep(word, limit, limit.passing(asked(word)), &mut tied);
+                    *mask = mask.without(&before.without(&tied));
+                }
                 if word == last {
                     break;
                 }
-                tied = passed;
-                keep(word, limit, Span::at(if limit == Limit::Min { span.min } else { span.max }), &mut tied);
+                keep(word, limit, Span::at(asked(word)), &mut tied);
                 if tied.is_empty() {
                     break;
                 }

@@ -209,11 +209,11 @@ impl Rows {
         self.words.extend([tags, address]);
     }
 
-    /// Adds these rows of `from`. Asking for them all first lets their cache misses overlap.
+    /// Adds these rows of `from`, without payloads. Asking for them all first lets their cache misses overlap.
     #[inline]
     pub(crate) fn gather(&mut self, from: &Rows, indexes: impl Iterator<Item = usize> + Clone) {
         indexes.clone().for_each(|index| qheap_kernels::prefetch_all(bytemuck::cast_slice(from.get(index).0)));
-        indexes.for_each(|index| self.push(from.get(index)));
+        indexes.for_each(|index| self.push(Row::bare(from.get(index).0)));
     }
 
     /// Replaces a row of [`Self::bare`] rows, or adds one at the end.

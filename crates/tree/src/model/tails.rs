@@ -6,13 +6,27 @@ use std::cmp::Ordering;
 use super::key::MAX_AXES;
 
 /// The numbers of the bits that are set, from the lowest.
-#[inline]
-fn members(mut bits: u32) -> impl Iterator<Item = usize> + Clone {
-    std::iter::from_fn(move || {
-        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
-        bits &= bits.wrapping_sub(1);
-        lowest
-    })
+#[derive(Clone)]
+struct Members(u32);
+
+impl Iterator for Members {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let lowest = (self.0 != 0).then(|| self.0.trailing_zeros())?;
+        self.0 &= self.0 - 1;
+        Some(lowest as usize)
+    }
+}
+
+impl DoubleEndedIterator for Members {
+    #[inline]
+    fn next_back(&mut self) -> Option<usize> {
+        let highest = self.0.checked_ilog2()?;
+        self.0 ^= 1 << highest;
+        Some(highest as usize)
+    }
 }
 
 /// Which axes are tails of which.
@@ -55,7 +69,7 @@ impl Tails {
     /// The axes that are tails.
     #[inline]
     pub(crate) fn axes(self) -> impl Iterator<Item = usize> + Clone {
-        members(self.tails.into())
+        Members(self.tails.into())
     }
 
     #[inline]
@@ -73,7 +87,7 @@ impl Tails {
     /// The low end and the high end of each axis that has tails.
     #[inline]
     pub(crate) fn ends(self) -> impl Iterator<Item = WideEnd> + Clone {
-        members(self.heads.into()).flat_map(move |head| {
+        Members(self.heads.into()).flat_map(move |head| {
             let low = self.end(2 * head);
             [low, WideEnd(low.0 << 1)]
         })
@@ -94,13 +108,13 @@ impl WideEnd {
     /// The coordinates, most significant first.
     #[inline]
     pub fn words(self) -> impl Iterator<Item = usize> + Clone {
-        members(self.0)
+        Members(self.0)
     }
 
     /// The coordinates after the first.
     #[inline]
-    pub fn tail_words(self) -> impl Iterator<Item = usize> + Clone {
-        members(self.0 & self.0.wrapping_sub(1))
+    pub fn tail_words(self) -> impl DoubleEndedIterator<Item = usize> + Clone {
+        Members(self.0 & self.0.wrapping_sub(1))
     }
 
     /// Orders two codes, each given as its word at a coordinate.

@@ -94,14 +94,19 @@ impl Nearby {
             let rows = 64 * STRIDE * at..self.rows.len().min(64 * STRIDE * (at + 1));
             let mut mask = Mask::<STRIDE>::EMPTY;
             mask.0[..words.len()].copy_from_slice(words);
-            wide::keep_within(query, &mut mask, |coordinate, _, span, mask| {
-                keep_words_within(
-                    &self.columns[coordinate][8 * rows.start..8 * rows.end],
-                    span.min,
-                    span.max,
-                    &mut mask.0,
-                );
-            });
+            wide::keep_within(
+                query,
+                &mut mask,
+                |_, _| None,
+                |coordinate, _, span, mask| {
+                    keep_words_within(
+                        &self.columns[coordinate][8 * rows.start..8 * rows.end],
+                        span.min,
+                        span.max,
+                        &mut mask.0,
+                    );
+                },
+            );
             words.copy_from_slice(&mask.0[..words.len()]);
         }
     }

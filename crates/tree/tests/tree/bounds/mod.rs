@@ -31,6 +31,7 @@ bounded! {
     wires_around_streets, ten_million_wires_around_streets: upright::wires_around_streets;
     shelves, ten_million_shelves: upright::shelves;
     past_versions, ten_million_past_versions: upright::past_versions;
+    past_versions_by_key, ten_million_past_versions_by_key: |rows| upright::past_versions(rows).with_leading_key();
     parallels, ten_million_parallels: slanted::parallels;
     ragged_parallels, ten_million_ragged_parallels: slanted::ragged_parallels;
     fan, ten_million_fan: slanted::fan;

@@ -36,6 +36,11 @@ impl Workload {
         workload
     }
 
+    pub fn with_leading_key(mut self) -> Workload {
+        self.schema.leading_keys = 1;
+        self
+    }
+
     pub fn probe(&mut self, query: Query) {
         self.probes.push(Probe { query, target: None });
     }
