@@ -69,10 +69,11 @@ pub fn narrow(low: u64) -> u64 {
 /// The greatest low end that, rounded down to an `f32`, does not pass this high end rounded up.
 #[inline]
 pub fn widen_rounded(high: u64) -> u64 {
-    let value = decode(high);
-    if !(f64::from(f32::MIN)..=f64::from(f32::MAX)).contains(&value) {
+    // The codes are compared, since code 0, which stands for an open end, would decode to a zero.
+    if !(encode(f32::MIN.into())..=encode(f32::MAX.into())).contains(&high) {
         return high;
     }
+    let value = decode(high);
     let nearest = value as f32;
     let above = if f64::from(nearest) < value { nearest.next_up() } else { nearest };
     encode(above.next_up().min(f32::MAX).into()) - u64::from(above < f32::MAX)
