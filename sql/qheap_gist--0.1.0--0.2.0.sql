@@ -279,3 +279,15 @@ CREATE OPERATOR CLASS gist_cash_ops FOR TYPE money USING qheap_gist FAMILY money
 CREATE OPERATOR CLASS gist_vbit_ops FOR TYPE varbit USING qheap_gist FAMILY varbit_ops AS STORAGE varbit;
 CREATE OPERATOR CLASS gist_enum_ops FOR TYPE anyenum USING qheap_gist FAMILY enum_ops AS STORAGE anyenum;
 CREATE OPERATOR CLASS gist_cidr_ops FOR TYPE inet USING qheap_gist FAMILY inet_ops AS STORAGE inet;
+
+-- Moving from GiST
+
+-- The settings make PostgreSQL print names and constants so that any session reads them back the same.
+CREATE FUNCTION qheap_migrations() RETURNS TABLE (
+    index_name regclass, table_name regclass, constraint_name text, method text, bytes int8, moves_with regclass,
+    can_move bool, why_not text, caveat text, statements text[]
+)
+    AS 'MODULE_PATHNAME', 'qheap_migrations_wrapper' LANGUAGE c STABLE ROWS 50
+    SET search_path = pg_catalog, pg_temp SET DateStyle = 'ISO' SET IntervalStyle = 'postgres'
+    SET extra_float_digits = 3 SET standard_conforming_strings = on SET jit = off;
+COMMENT ON FUNCTION qheap_migrations() IS 'the GiST and SP-GiST indexes, and the statements that move each to qheap_gist';

@@ -7,6 +7,7 @@ mod am;
 mod columns;
 mod functions;
 mod host;
+mod migrations;
 mod operators;
 mod planner;
 mod storage;

@@ -39,8 +39,7 @@ impl Column {
             };
             (request, *(*index.rd_index).indkey.values.as_ptr().add(position) == 0)
         };
-        let column = operators::class_for(&request).and_then(|class| Column::new(class, request, is_expression));
-        column.unwrap_or_else(|| {
+        Column::usual(request, is_expression).unwrap_or_else(|| {
             ereport!(
                 ERROR,
                 PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED,
@@ -49,6 +48,10 @@ impl Column {
                  returns a value's bounds as float8[]."
             );
         })
+    }
+
+    pub fn usual(request: Request, is_expression: bool) -> Option<Column> {
+        Column::new(operators::class_for(&request)?, request, is_expression)
     }
 
     fn new(class: &'static Class, request: Request, is_expression: bool) -> Option<Column> {

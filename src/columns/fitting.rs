@@ -16,32 +16,34 @@ fn width(columns: &[Column]) -> usize {
     columns.iter().map(Column::width).sum()
 }
 
+/// The widest columns give up axes until all fit. The error is how many axes they need even then.
+pub(super) fn narrowed_to_fit(mut columns: Vec<Column>) -> Result<Vec<Column>, usize> {
+    while width(&columns) > MAX_AXES {
+        let narrowed = columns
+            .iter()
+            .enumerate()
+            .filter_map(|(at, column)| Some((at, column.in_variant(column.encoding.narrower()?)?)));
+        let (at, narrower) = narrowed.max_by_key(|(at, _)| columns[*at].width()).ok_or(width(&columns))?;
+        columns[at] = narrower;
+    }
+    Ok(columns)
+}
+
 impl Columns {
-    /// Each column in its usual variant, as far as the axes go. The widest give some up first.
+    /// Each column in its usual variant, as far as the axes go.
     ///
     /// # Safety
     /// `index` is of this access method.
     pub unsafe fn new(index: Relation) -> Columns {
         // SAFETY: the caller's promise.
-        let mut columns = unsafe { Columns::usual(index) };
-        while width(&columns) > MAX_AXES {
-            let narrowed = columns
-                .iter()
-                .enumerate()
-                .filter_map(|(at, column)| Some((at, column.in_variant(column.encoding.narrower()?)?)));
-            let Some((at, narrower)) = narrowed.max_by_key(|(at, _)| columns[*at].width()) else {
-                ereport!(
-                    ERROR,
-                    PgSqlErrorCode::ERRCODE_TOO_MANY_COLUMNS,
-                    format!(
-                        "a qheap_gist index can have at most {MAX_AXES} axes, but these columns need {}",
-                        width(&columns)
-                    ),
-                    "A geometric column takes an axis for each dimension, and any other column at least one."
-                );
-            };
-            columns[at] = narrower;
-        }
+        let columns = narrowed_to_fit(unsafe { Columns::usual(index) }).unwrap_or_else(|axes| {
+            ereport!(
+                ERROR,
+                PgSqlErrorCode::ERRCODE_TOO_MANY_COLUMNS,
+                format!("a qheap_gist index can have at most {MAX_AXES} axes, but these columns need {axes}"),
+                "A geometric column takes an axis for each dimension, and any other column at least one."
+            );
+        });
         Columns::arrange(index, columns)
     }
 
@@ -113,7 +115,7 @@ impl Columns {
 
 impl Column {
     /// The names of some of its operators, each once.
-    fn names_of(&self, is_wanted: impl Fn(&Operator) -> bool) -> Vec<String> {
+    pub(super) fn names_of(&self, is_wanted: impl Fn(&Operator) -> bool) -> Vec<String> {
         let wanted = self.operators.all().into_iter().filter(|(_, operator)| is_wanted(operator));
         // SAFETY: each operator was just found in the catalog.
         let mut names: Vec<String> = wanted

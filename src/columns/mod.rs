@@ -15,6 +15,7 @@ mod included;
 mod index;
 mod operators;
 mod order;
+mod outlook;
 mod stand_in;
 mod types;
 mod varint;
@@ -24,6 +25,7 @@ pub use filter::Filter;
 pub use index::Columns;
 pub use operators::{SUPPORT_FUNCTIONS, validate_class};
 pub use order::Order;
+pub use outlook::Outlook;
 
 /// The distances behind the `<|>` operators. Ordered scans measure with the same functions, so that the two agree.
 pub mod distance {

@@ -11,3 +11,4 @@ pub mod memory;
 pub mod out_of_memory;
 pub mod relation;
 pub mod settings;
+pub mod spi;

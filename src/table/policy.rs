@@ -9,6 +9,7 @@ use pgrx::pg_sys::{self, Datum, ItemPointerData};
 
 use crate::host::memory;
 use crate::host::relation::Relation;
+use crate::host::spi::connected;
 
 thread_local! {
     /// By text and the logarithm of the table's size. PostgreSQL replans each when its table, its policies or the user
@@ -18,15 +19,6 @@ thread_local! {
 
 pub struct RowQuery {
     plan: pg_sys::SPIPlanPtr,
-}
-
-fn connected<T>(work: impl FnOnce() -> T) -> T {
-    // SAFETY: the connection is finished below, or by the abort that follows an error.
-    unsafe { pg_sys::SPI_connect() };
-    let outcome = work();
-    // SAFETY: as above.
-    unsafe { pg_sys::SPI_finish() };
-    outcome
 }
 
 /// Makes `$1` a `tid`, and `$2` the row's `ctid`. By its name, that would take a privilege that column grants lack.

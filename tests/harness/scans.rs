@@ -85,6 +85,20 @@ impl Db {
         assert!(pages > 0, "{index} was not read by: {sql}");
         pages
     }
+
+    /// The shared buffers that running the query touches, with the planner left to itself and its caches warm.
+    #[track_caller]
+    pub fn buffers(&mut self, sql: &str) -> i64 {
+        let explain = format!("EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT YAML) {sql}");
+        let plans = self.rows(&format!("{explain}; {explain}"));
+        // The top node comes first, and counts all below it.
+        let count =
+            |label: &str| plans[1].lines().find_map(|line| line.trim().strip_prefix(label)?.parse::<i64>().ok());
+        ["Shared Hit Blocks: ", "Shared Read Blocks: "]
+            .map(|label| count(label).expect("a count of buffers"))
+            .iter()
+            .sum()
+    }
 }
 
 /// Compares as multisets, and shows only a few of the rows that differ.
