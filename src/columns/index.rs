@@ -5,7 +5,7 @@ use pgrx::{PgSqlErrorCode, ereport};
 use qheap_tree::model::{Axis, Key, Schema, Span, Tag};
 
 use super::column::Column;
-use super::encoding::{Pairing, Place, Stored, Typed, Window};
+use super::encoding::{Loosening, Pairing, Place, Stored, Typed, Window};
 use super::included::Included;
 use super::{datum, varint};
 use crate::host::relation::Relation;
@@ -84,6 +84,16 @@ impl Columns {
 
     pub fn len_with_included(&self) -> usize {
         self.columns.len() + self.included.len()
+    }
+
+    /// Whether a key column holds single values, as a B-tree's would.
+    pub fn is_scalar(&self, column: usize) -> bool {
+        self.columns[column].encoding.axes() == [Axis::Value]
+    }
+
+    /// As [`super::encoding::Encoding::loosening`].
+    pub fn loosening(&self, column: usize) -> Option<Loosening> {
+        self.columns[column].encoding.loosening()
     }
 
     /// How many axes a key column has, its tails aside.

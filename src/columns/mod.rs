@@ -20,7 +20,7 @@ mod stand_in;
 mod types;
 mod varint;
 
-pub use encoding::Window;
+pub use encoding::{Loosening, Window};
 pub use filter::Filter;
 pub use index::Columns;
 pub use operators::{SUPPORT_FUNCTIONS, validate_class};

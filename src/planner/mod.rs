@@ -3,10 +3,12 @@
 //! The planner opens a table's indexes before it calls the hook, and opening one of ours loads this library. So the
 //! hook is in place for the first query of a connection, with nothing preloaded.
 
+mod derived;
 mod distances;
 
 use std::cell::Cell;
 
+pub use derived::loosen_derived_conditions;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Oid, PlannerInfo, RelOptInfo, ffi::pg_guard_ffi_boundary};
 

@@ -16,7 +16,7 @@ mod runs;
 mod search;
 pub mod store;
 
-pub use build::Collector;
+pub use build::{Collector, MOST_KEYS_MIXED};
 pub use error::{Error, Result};
 pub use format::directory::FORMAT_VERSION;
 pub use index::{DirectoryCache, Index, empty_metapage};

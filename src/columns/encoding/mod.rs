@@ -135,6 +135,11 @@ pub trait Encoding {
         false
     }
 
+    /// How to loosen the condition that the planner derives from a call of a function, if that can lose rows.
+    fn loosening(&self) -> Option<Loosening> {
+        None
+    }
+
     /// Operators that a user would expect the column to serve, though they are not in its family.
     fn missed_operators(&self) -> Option<&'static str> {
         None
@@ -161,6 +166,13 @@ macro_rules! class {
     };
 }
 pub(crate) use class;
+
+/// A function to apply to a condition's argument. It returns the same type.
+pub struct Loosening {
+    pub function: Oid,
+    /// Its further arguments.
+    pub amounts: &'static [f64],
+}
 
 /// What it means that the keys of two rows overlap.
 #[derive(Clone, Copy, PartialEq, Eq)]

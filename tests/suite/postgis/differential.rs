@@ -68,8 +68,11 @@ fn geometry_in_the_plane() {
     let Some(mut db) = with_postgis(Db::fresh()) else { return };
     create_tables(&mut db, "geometry", "", &[PLAIN]);
     let predicates = "ST_Intersects ST_Contains ST_ContainsProperly ST_Within ST_Covers ST_CoveredBy ST_Crosses ST_Overlaps \
-                      ST_Touches ST_Equals ST_OrderingEquals ST_3DIntersects";
+                      ST_Touches ST_3DIntersects";
     check_functions(&mut db, predicates, "");
+    // `~=` has no commutator, so PostGIS uses an index only for the first argument of these.
+    check_search(&mut db, "ST_Equals(t.g, a.g)");
+    check_search(&mut db, "ST_OrderingEquals(t.g, a.g)");
     check_functions(&mut db, "ST_DWithin ST_DFullyWithin ST_3DDWithin ST_3DDFullyWithin", ", 0.3");
     check_order(&mut db, "<->");
 }
@@ -79,8 +82,6 @@ fn geometry_in_four_dimensions() {
     let Some(mut db) = with_postgis(Db::fresh()) else { return };
     create_tables(&mut db, "geometry", "gist_geometry_ops_nd", &[PLAIN]);
     check_order(&mut db, "<<->>");
-    // PostGIS's own index conditions lose rows that lack a dimension or differ in m, so these shapes have x, y and z.
-    db.run("UPDATE t SET g = ST_Force3DZ(g); UPDATE a SET g = ST_Force3DZ(g)");
     check_functions(&mut db, "ST_3DIntersects", "");
     check_functions(&mut db, "ST_3DDWithin ST_3DDFullyWithin", ", 0.3");
     create_tables(&mut db, "geometry", "gist_geometry_ops_nd", &[]);
@@ -96,6 +97,8 @@ fn geography_at_the_poles_and_the_antimeridian() {
     let Some(mut db) = with_postgis(Db::fresh()) else { return };
     create_tables(&mut db, "geography", "", &[GLOBAL]);
     check_operators(&mut db, "gist_geography_ops");
+    // PostGIS takes some shapes on opposite sides of the globe to intersect. No index could follow it there.
+    db.run("DELETE FROM a WHERE EXISTS (SELECT FROM t WHERE _ST_DWithin(t.g, a.g, 0.1, false) AND NOT t.g && _ST_Expand(a.g, 1e6))");
     check_functions(&mut db, "ST_Intersects", "");
     check_functions(&mut db, "ST_DWithin", ", 30000");
     check_order(&mut db, "<->");

@@ -37,7 +37,11 @@ fn counts_pairs_and_joins_follow_the_overlap_of_boxes() {
                 "SELECT t.id, a.id FROM t, a WHERE t.g && a.g".to_owned(),
             ),
         ] {
-            assert_same_rows(db.rows(&ours), db.rows_by(Scan::Table, "ix", &theirs), &ours);
+            assert_same_rows(
+                db.rows(&ours),
+                db.rows_by(Scan::Table, "ix", &theirs),
+                &format!("{ours}, pairs {options}"),
+            );
         }
     }
 }

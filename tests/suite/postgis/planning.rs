@@ -23,10 +23,15 @@ fn the_first_query_of_a_connection_uses_the_index() {
     for (condition, rows) in [
         (format!("ST_Intersects(g, {WINDOW})"), 9),
         (format!("ST_Within(g, {WINDOW}) OR ST_DWithin(ST_Point(50, 50), g, 1)"), 6),
-        ("EXISTS (SELECT FROM (VALUES (5), (70)) v (x) WHERE ST_DWithin(g, ST_Point(x, x), 0.5))".into(), 2),
+        ("ST_DWithin(g, ST_Point(x, x), 0.5)".into(), 2),
     ] {
         db.reconnect();
-        assert_chosen(&mut db, "ix", &format!("SELECT n FROM t WHERE {condition}"), rows);
+        assert_chosen(
+            &mut db,
+            "ix",
+            &format!("SELECT DISTINCT n FROM t, (VALUES (5), (70)) v (x) WHERE {condition}"),
+            rows,
+        );
     }
 }
 

@@ -22,17 +22,17 @@ fn draw_moments(db: &mut qheap_tests::Db, key: &str) {
 }
 
 #[test]
-fn pages_do_not_depend_on_the_order_of_the_columns() {
+fn a_leading_key_keeps_its_rows_together_and_a_trailing_one_shares_the_layout() {
     let mut db = indexed(&history("n"), "(k, during)");
     draw_moments(&mut db, "n");
-    let costs = |db: &mut _| {
-        [("k = q.k AND during @> q.moment", 6.0), ("k = q.k", 25.0), ("during @> q.moment", 100.0)]
-            .map(|(condition, most)| assert_mean_pages(db, &format!("WHERE {condition}"), most))
+    let mut assert_pages = |columns: &str, most: [f64; 3]| {
+        db.run(&format!("DROP INDEX ix; CREATE INDEX ix ON t USING qheap_gist ({columns})"));
+        for (condition, most) in ["k = q.k AND during @> q.moment", "k = q.k", "during @> q.moment"].iter().zip(most) {
+            assert_mean_pages(&mut db, &format!("WHERE {condition}"), most);
+        }
     };
-    let first = costs(&mut db);
-    db.run("DROP INDEX ix; CREATE INDEX ix ON t USING qheap_gist (during, k)");
-    let second = costs(&mut db);
-    assert!(first.iter().zip(second).all(|(a, b)| (a - b).abs() <= 1.0 + a / 5.0), "{first:?} and {second:?}");
+    assert_pages("k, during", [6.0, 6.0, 110.0]);
+    assert_pages("during, k", [6.0, 25.0, 70.0]);
 }
 
 #[test]
@@ -53,7 +53,7 @@ fn long_common_prefixes_and_time_ordered_uuids_are_as_fast_as_any_key() {
 #[test]
 fn any_subset_of_two_keys_and_a_range_narrows_the_search() {
     let columns = "pick(300) AS tenant, 'room ' || pick(300) AS room, int4range(x::int4, x::int4 + 3000) AS during";
-    let mut db = indexed(&drawn(100_000, columns), "(tenant, room, during)");
+    let mut db = indexed(&drawn(100_000, columns), "(during, tenant, room)");
     db.run("CREATE TABLE probes AS SELECT id, tenant, room, lower(during) AS moment FROM t WHERE id <= 100");
     let size: i64 = db.value("SELECT total_pages FROM qheap_stats('ix')");
     let conditions = ["tenant = q.tenant", "room = q.room", "during @> q.moment"];

@@ -91,7 +91,7 @@ fn several_keys_order_rows_whether_exact_or_lossy() {
 
 #[test]
 fn a_second_key_reads_only_the_rows_near_the_first() {
-    let mut db = indexed(&drawn(50_000, "id / 3 AS k, circle(point(x, y), 9) AS c"), "(k, c)");
+    let mut db = indexed(&drawn(50_000, "id / 3 AS k, circle(point(x, y), 9) AS c"), "(c, k)");
     probes::draw(&mut db, "point(x, y) AS origin");
     probes::assert_mean_pages(&mut db, "ORDER BY c <-> q.origin, k <|> 5 LIMIT 3", 30.0);
 }

@@ -139,3 +139,53 @@ fn the_first_hit_of_a_crowded_ray_comes_from_the_index() {
     let ray = "SELECT id FROM t WHERE seg && vline(5e5, 9, 'infinity') ORDER BY seg <|> point(5e5, 9) LIMIT 1";
     assert!(db.plan(ray).contains("Order By"), "{}", db.plan(ray));
 }
+
+#[test]
+fn rows_that_were_rolled_back_neither_flip_the_plan_nor_stay() {
+    for (columns, condition) in
+        [("seat WITH =, held WITH &&", "seat = 9 AND held @> 91"), ("held WITH &&", "held @> 91")]
+    {
+        let mut db = with_default_settings();
+        db.run(&format!(
+            "CREATE TABLE t WITH (autovacuum_enabled = off) AS
+                 SELECT i AS seat, int4range(10 * i, 10 * i + 9) AS held, 'x' AS note FROM generate_series(1, 2000) i;
+             ALTER TABLE t ADD CONSTRAINT ix EXCLUDE USING qheap_gist ({columns}); ANALYZE t"
+        ));
+        db.run(
+            "DO $$ BEGIN FOR i IN 1..3000 LOOP
+                 BEGIN INSERT INTO t VALUES (9, '[90,95)'); EXCEPTION WHEN exclusion_violation THEN END;
+             END LOOP; END $$",
+        );
+        let query = format!("SELECT * FROM t WHERE {condition}");
+        assert_index_use(&mut db, &query, true);
+        db.run("SET enable_bitmapscan = off");
+        assert!(db.buffers(&query) < 20 && db.rows(&query).len() == 1, "{condition}");
+    }
+}
+
+#[test]
+fn keys_that_go_together_do_not_favour_the_primary_key() {
+    let mut db = with_default_settings();
+    analyzed(&mut db, "id / 1000 AS a, id / 1000 AS b, int4range(id % 1000, id % 1000 + 1) AS r", "(a, b, r)");
+    db.run("ALTER TABLE t ADD PRIMARY KEY (a, b, r)");
+    assert_index_use(&mut db, "SELECT * FROM t WHERE a = 1 AND b = 1 AND r && '[100,130)'", true);
+}
+
+#[test]
+fn a_value_between_two_columns_takes_the_index_under_a_limit_and_in_a_join() {
+    let mut db = with_default_settings();
+    analyzed(&mut db, "id * 10 AS low, id * 10 + 9 AS high", "(low, high)");
+    assert_index_use(&mut db, "SELECT * FROM t WHERE 180005 BETWEEN low AND high LIMIT 1", true);
+    db.run(
+        "CREATE INDEX ordinary ON t (low, high); CREATE TABLE few AS SELECT id * 999 AS n FROM t LIMIT 50; ANALYZE few",
+    );
+    assert_index_use(&mut db, "SELECT n FROM few WHERE NOT EXISTS (SELECT FROM t WHERE n BETWEEN low AND high)", true);
+}
+
+#[test]
+fn a_join_does_not_loop_through_an_index_without_its_leading_key() {
+    let mut db = with_default_settings();
+    analyzed(&mut db, "md5(id::text) AS person, md5(x::text) AS team, int4range(id, id + 9) AS r", "(person, team, r)");
+    db.run("CREATE TABLE teams AS SELECT team, r FROM t WHERE id % 9 = 0; ANALYZE teams");
+    assert_index_use(&mut db, "SELECT * FROM teams JOIN t ON t.team = teams.team AND t.r && teams.r", false);
+}

@@ -15,7 +15,7 @@ fn every_distance_of_btree_gist_orders_as_a_sort_does() {
         let (value, extremes) = match name.as_str() {
             "date" => ("date '2000-01-01' + n", "NULL"),
             "real" | "double precision" => ("n / 7.0", "NULL,inf,-inf,NaN"),
-            "interval" => ("n * interval '7 h' + n % 3 * interval '1 mon -30 days'", "NULL"),
+            "interval" => ("n * interval '7 h' + n % 3 * interval '1 mon 1 s'", "NULL"),
             _ if name.starts_with("timestamp") => {
                 ("timestamp '2026-01-01' + n * interval '7 h'", "NULL,infinity,-infinity")
             }

@@ -24,4 +24,5 @@ mod writer;
 
 pub use collector::Collector;
 pub(crate) use pile::Pile;
+pub use split::MOST_KEYS_MIXED;
 pub(crate) use writer::{Space, Writer};

@@ -19,7 +19,7 @@ const FEWEST_CROWD_SAMPLES: usize = 16;
 const FEWEST_TILES_CUT_EXACTLY: usize = 16;
 /// A set with more keys than this is split by key. A cut through a key costs its queries a second tile, so with fewer
 /// keys between the cuts too many would pay; with more, one key's rows would spread over too many tiles.
-const MOST_KEYS_MIXED: usize = 16;
+pub const MOST_KEYS_MIXED: usize = 16;
 
 /// What a set is known to be. Its parts stay so.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -27,6 +27,7 @@ pub struct WithEmpty {
 /// For one of its two types.
 pub struct Library {
     type_oid: Oid,
+    schema: Oid,
     pub is_geography: bool,
     /// Gives a copy of a value that keeps its box.
     add_box: Option<Function>,
@@ -56,9 +57,11 @@ impl Library {
         } else {
             function(schema, c"postgis_addbbox", &[type_oid])
         };
-        let plane_box = function(schema, c"postgis_getbbox", &[type_oid]);
+        let [add_box, plane_box] =
+            [add_box, function(schema, c"postgis_getbbox", &[type_oid])].map(|oid| oid.map(Function::of));
         let (with_empty, radii) = Default::default();
-        let library = Library { type_oid, is_geography, add_box, plane_box, is_understood: true, with_empty, radii };
+        let library =
+            Library { type_oid, schema, is_geography, add_box, plane_box, is_understood: true, with_empty, radii };
         let library = Rc::new(Library { is_understood: library.passes_trial(), ..library });
         LIBRARIES.with_borrow_mut(|libraries| libraries.insert(type_oid.to_u32(), library.clone()));
         Some(library)
@@ -85,6 +88,11 @@ impl Library {
                     .all(|is_plane| is_near(find("LINESTRING(1 2, 3 4)", *is_plane), &[[1.0, 3.0], [2.0, 4.0]]))
         };
         boxes_are_right && find("POINT EMPTY", false) == Found::Empty
+    }
+
+    /// The function of this name that takes a value and so many `float8`s.
+    pub fn function_of_amounts(&self, name: &CStr, amounts: usize) -> Option<Oid> {
+        function(self.schema, name, &[vec![self.type_oid], vec![pg_sys::FLOAT8OID; amounts]].concat())
     }
 
     fn parse(&self, text: &str) -> Datum {
@@ -158,14 +166,14 @@ impl Library {
 }
 
 /// PostGIS's own function of this name, in whatever schema it is.
-fn function(schema: Oid, name: &CStr, arguments: &[Oid]) -> Option<Function> {
+fn function(schema: Oid, name: &CStr, arguments: &[Oid]) -> Option<Oid> {
     let (cache, oid_column) = (SysCacheIdentifier::PROCNAMEARGSNSP as i32, pg_sys::Anum_pg_proc_oid as i16);
     // SAFETY: these are the cache's three keys.
     let oid = unsafe {
         let arguments = pg_sys::buildoidvector(arguments.as_ptr(), arguments.len() as i32);
         pg_sys::GetSysCacheOid(cache, oid_column, name.as_ptr().into(), arguments.into(), schema.into(), 0.into())
     };
-    catalog::is_of_extension(pg_sys::ProcedureRelationId, oid, c"postgis").then(|| Function::of(oid))
+    catalog::is_of_extension(pg_sys::ProcedureRelationId, oid, c"postgis").then_some(oid)
 }
 
 /// # Safety

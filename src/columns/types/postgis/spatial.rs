@@ -14,7 +14,7 @@ use super::rounded;
 use super::search::{self, EVERYWHERE};
 use crate::columns::datum;
 use crate::columns::encoding::{
-    Choices, Condition, Encoding, Measure, Member, Operator, Place, Request, Test, Typed, Window,
+    Choices, Condition, Encoding, Loosening, Measure, Member, Operator, Place, Request, Test, Typed, Window,
 };
 use crate::host::function::Function;
 
@@ -234,6 +234,19 @@ impl<const DIMENSIONS: usize> Encoding for Spatial<DIMENSIONS> {
 
     fn borrows_gist_family(&self) -> bool {
         self.library.is_understood
+    }
+
+    /// The functions accept some shapes whose boxes do not overlap. On the globe, one pole or one point of the
+    /// antimeridian has many spellings, whose boxes differ by rounding. And the 3-D functions ignore m.
+    fn loosening(&self) -> Option<Loosening> {
+        const METRES: f64 = 0.001;
+        const ALL_OF_M: f64 = 1e38;
+        let (name, amounts): (_, &[f64]) = match DIMENSIONS {
+            PLANE => return None,
+            GLOBE => (c"_st_expand", &[METRES]),
+            _ => (c"st_expand", &[0.0, 0.0, 0.0, ALL_OF_M]),
+        };
+        Some(Loosening { function: self.library.function_of_amounts(name, amounts.len())?, amounts })
     }
 
     fn advice(&self) -> &'static str {

@@ -123,6 +123,12 @@ impl Encoding for Outline {
         let spanning = |start, end| {
             (0..2).fold(Condition::NOT_NULL, |rows, axis| lasting_to(starting_by(rows, axis, start), axis, end))
         };
+        // An odd row is stored as everywhere, so a condition can only ask how far a row reaches. The test does the rest.
+        if let Test::Lies(position, axis) = operator.test {
+            choices
+                .tests
+                .push(Box::new(move |row| may_lie(boxes::decode(row.key, row.place.axis), position, axis, bounds)));
+        }
         choices.add(match operator.test {
             Test::Overlaps | Test::Within => spanning(high, low),
             Test::Contains | Test::Same => spanning(low, high),
@@ -198,6 +204,19 @@ fn finite(rect: Rect) -> Option<Rect> {
 
 fn grow(Rect { low, high }: Rect, by: f64) -> Rect {
     Rect { low: Point { x: low.x - by, y: low.y - by }, high: Point { x: high.x + by, y: high.y + by } }
+}
+
+/// False if a shape with this stored box ends too far along an axis to lie so beside `other`.
+fn may_lie(stored: Rect, position: Position, axis: usize, other: Rect) -> bool {
+    let [[low, high], [from, to]] =
+        [stored, other].map(|rect| [rect.low, rect.high].map(|corner| coordinate(corner, axis)));
+    let excess = match position {
+        Position::Before => high - from,
+        Position::NotPast => high - to,
+        Position::NotAhead => from - low,
+        Position::After => to - low,
+    };
+    !(excess.is_finite() && excess > 2.0 * rounding(stored) + slack(other))
 }
 
 fn rounding(rect: Rect) -> f64 {
