@@ -1,0 +1,39 @@
+//! What a join needs from the program that runs it.
+
+use crate::{Probe, Row};
+
+/// The inputs, the exact test and a temporary file.
+///
+/// The host keeps a current probe and a current row, which [`crate::Join::next`] leaves on what it found. The words
+/// that it is lent stay where they are for as long as that probe or row is part of what is tested or found.
+pub trait Host {
+    /// Overwrites `row` with the next one, unless there is none.
+    fn next_row(&mut self, row: &mut Row) -> bool;
+    /// Overwrites `probe` with the next one, unless there is none.
+    fn next_probe(&mut self, probe: &mut Probe) -> bool;
+    /// Makes a probe current.
+    fn load_probe(&mut self, values: &[u64]);
+    /// Makes a row current.
+    fn load_row(&mut self, values: &[u64]);
+    /// Whether the current probe and row match. `is_exact` says that both were, so the windows' test need not be redone.
+    fn accepts(&mut self, is_exact: bool) -> bool;
+    /// Writes to the temporary file, at its end at the latest.
+    fn write(&mut self, offset: u64, bytes: &[u8]);
+    /// Reads back what was written.
+    fn read(&mut self, offset: u64, bytes: &mut [u8]);
+    /// Called often during long work. The host may unwind from here, as from any of its methods.
+    fn breathe(&mut self);
+}
+
+/// The system refused memory that was within the budget.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OutOfMemory;
+
+/// Makes room for `more` elements. It grows by a quarter, since doubling would overshoot the budget by as much again.
+#[inline]
+pub(crate) fn reserve<T>(vector: &mut Vec<T>, more: usize) -> Result<(), OutOfMemory> {
+    if vector.capacity() - vector.len() >= more {
+        return Ok(());
+    }
+    vector.try_reserve_exact(more.max(vector.len() / 4)).map_err(|_| OutOfMemory)
+}
