@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from . import builds, counts, generated, inserts, queries, real, statements, targets
+from . import builds, counts, generated, inserts, planning, queries, real, statements, targets
 from .cluster import SqlError
 from .measure import path_of
 from .report import Options, Report
@@ -22,6 +22,7 @@ EXTRAS: tuple[Section, ...] = (
     queries.small_cache,
     statements.pgbench,
     counts.count,
+    planning.planning,
     inserts.wal,
     inserts.latency,
     builds.build_memory,

@@ -7,9 +7,11 @@ mod am;
 mod columns;
 mod functions;
 mod host;
+mod join;
 mod migrations;
 mod operators;
 mod planner;
+mod shortcuts;
 mod storage;
 mod table;
 mod worker;
@@ -19,6 +21,8 @@ pgrx::pg_module_magic!();
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
     host::out_of_memory::register();
+    join::register();
+    shortcuts::register();
     host::settings::register();
     storage::register();
     planner::register();

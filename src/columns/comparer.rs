@@ -5,7 +5,7 @@ use std::rc::Rc;
 use pgrx::pg_sys::{self, Datum, Oid};
 use qheap_tree::model::{Axis, Key, Query, Schema};
 
-use super::encoding::{Choices, Condition, Encoding, Operator, Place, Request};
+use super::encoding::{Choices, Condition, Encoding, Loosening, Operator, Place, Request};
 use super::operators;
 use crate::host::catalog;
 
@@ -45,6 +45,11 @@ impl Comparer {
     /// The axes of a key that holds this column alone.
     pub fn schema(&self) -> &Schema {
         &self.schema
+    }
+
+    /// As [`Encoding::loosening`].
+    pub fn loosening(&self) -> Option<Loosening> {
+        self.encoding.loosening()
     }
 
     /// Overwrites the tags and the axes in use.

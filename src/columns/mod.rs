@@ -5,7 +5,6 @@
 //! memory context.
 
 mod column;
-#[allow(dead_code, reason = "for the join node")]
 mod comparer;
 pub mod datum;
 mod encoding;
@@ -20,7 +19,8 @@ mod stand_in;
 mod types;
 mod varint;
 
-pub use encoding::{Loosening, Window};
+pub use comparer::Comparer;
+pub use encoding::{Choices, Condition, Loosening, Window};
 pub use filter::Filter;
 pub use index::Columns;
 pub use operators::{SUPPORT_FUNCTIONS, validate_class};

@@ -14,6 +14,8 @@ pub enum Need {
     /// Read the columns that the index is on.
     Keys,
     Rows,
+    /// Nothing more: it is a plan's, whose privileges the executor has checked.
+    Planned,
     /// Read the table, or be a member of `pg_stat_scan_tables`.
     Statistics,
     Ownership,
@@ -86,6 +88,7 @@ impl Access {
                 Need::Keys => {
                     reads_table() || self.columns_read().is_some_and(|columns| columns.into_iter().all(reads))
                 }
+                Need::Planned => true,
                 Need::Rows => reads_table() || reads_all(),
                 Need::Statistics => reads_table() || pg_sys::has_privs_of_role(user, STAT_SCAN_TABLES),
                 Need::Ownership | Need::Maintenance => compat::user_owns(table),
@@ -127,7 +130,7 @@ impl Access {
 
     /// The conditions under which a query could use it.
     fn check_usable(&self, need: Need) {
-        if matches!(need, Need::Keys | Need::Rows) && !self.table.class().relispopulated {
+        if matches!(need, Need::Keys | Need::Rows | Need::Planned) && !self.table.class().relispopulated {
             ereport!(
                 ERROR,
                 PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,

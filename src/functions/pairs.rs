@@ -6,6 +6,7 @@ use qheap_tree::model::{Address, Query, Shape};
 use qheap_tree::{Pair, Pairs};
 
 use super::access::{Access, Need};
+use super::bulk::{self, Bulk};
 use super::probes::Probes;
 use super::rows::{self, RowSource};
 use super::windows::Windows;
@@ -58,12 +59,15 @@ struct PairStream {
     always_rechecks: bool,
     candidates: Candidates,
     result: RowType,
+    /// The tables are in the other order than the call's, so that the smaller comes first.
+    is_swapped: bool,
 }
 
 /// Where the pairs of addresses come from.
 enum Candidates {
     ByKeys(Box<Pairs>),
     ByValues(Box<Probes>),
+    InBulk(Box<Bulk>),
 }
 
 /// Opens the index of a row type and an index among the arguments.
@@ -84,7 +88,7 @@ fn open_table(call: Call, first_argument: usize) -> Access {
 
 impl PairStream {
     fn open(call: Call, table_count: usize) -> PairStream {
-        let tables: Vec<Access> = (0..table_count).map(|table| open_table(call, 2 * table)).collect();
+        let mut tables: Vec<Access> = (0..table_count).map(|table| open_table(call, 2 * table)).collect();
         let (first, second) = (&tables[0], &tables[table_count - 1]);
         let columns = first.index.columns();
         if let Err(difference) = columns.is_comparable(second.index.columns()) {
@@ -106,11 +110,30 @@ impl PairStream {
             );
         }
         let shares_codes = columns.shares_codes_with(second.index.columns());
-        rows::note_read(first, &windows.query);
+        rows::note_read(first, &[windows.query]);
         tables[1..]
             .iter()
-            .for_each(|access| rows::note_read(access, if shares_codes { &windows.query } else { &Query::ALL }));
-        let candidates = if shares_codes {
+            .for_each(|access| rows::note_read(access, &[if shares_codes { windows.query } else { Query::ALL }]));
+        let always_rechecks = !windows.is_exact() || columns.always_rechecks_pairs();
+
+        // A window's exact test reads values of the first table's types, so with one the order stays.
+        let is_free = table_count == 2 && shares_codes && !always_rechecks;
+        let estimate =
+            |access: &Access| if is_free { access.index.with(|tree| tree.estimate(&windows.query)) } else { 0 };
+        let mut counts = [first, second].map(estimate);
+        let is_swapped = counts[1] < counts[0];
+        if is_swapped {
+            tables.reverse();
+            counts.reverse();
+        }
+        let (first, second) = (&tables[0], &tables[table_count - 1]);
+        // The bulk join reads a whole table before its first pair, which a caller that stops early would not want.
+        let candidates = if is_free
+            && call.wants_whole_set()
+            && bulk::is_faster(&first.index, &second.index, &windows.query, counts)
+        {
+            Candidates::InBulk(Box::new(Bulk::new(first, second, &windows.query)))
+        } else if shares_codes {
             Candidates::ByKeys(Box::new(first.index.with(|tree| match table_count {
                 1 => Pairs::within(tree, &windows.query, settings::work_memory()),
                 _ => Ok(second.index.with(|other| Pairs::between(tree, other, &windows.query))),
@@ -120,29 +143,31 @@ impl PairStream {
             probes.anchors.start(&first.index, windows.query);
             Candidates::ByValues(probes)
         };
-        let always_rechecks = !windows.is_exact() || columns.always_rechecks_pairs();
         PairStream {
             sides: [first, second].map(Side::new),
             windows,
             always_rechecks,
             candidates,
             result: call.result_columns(),
+            is_swapped,
             tables,
         }
     }
 
-    fn next_candidate(&mut self) -> Option<Pair> {
+    /// Comes with its two rows, if they are known to be visible.
+    fn next_candidate(&mut self) -> Option<(Pair, Option<[Datum; 2]>)> {
         let (first, second) = (&self.tables[0].index, &self.tables[self.tables.len() - 1].index);
         let probes = match &mut self.candidates {
             Candidates::ByKeys(pairs) => {
-                return first.with(|anchors| second.try_with(|partners| pairs.next(anchors, partners)));
+                return Some((first.with(|anchors| second.try_with(|partners| pairs.next(anchors, partners)))?, None));
             }
+            Candidates::InBulk(bulk) => return bulk.next().map(|(pair, rows)| (pair, Some(rows))),
             Candidates::ByValues(probes) => probes,
         };
         loop {
             while let Some(partner) = probes.partners.next(second) {
                 if self.tables.len() > 1 || partner > probes.anchor {
-                    return Some(Pair { anchor: probes.anchor, partner, is_exact: false });
+                    return Some((Pair { anchor: probes.anchor, partner, is_exact: false }, None));
                 }
             }
             probes.anchor = probes.anchors.next(first)?;
@@ -154,6 +179,13 @@ impl PairStream {
             });
             key.flatten().iter().for_each(|key| probes.partners.start_around(second, key));
         }
+    }
+
+    /// # Safety
+    /// These are rows of the two tables.
+    unsafe fn form(&self, [a, b]: [Datum; 2]) -> Datum {
+        // SAFETY: the caller's promise.
+        unsafe { self.result.form(if self.is_swapped { [Some(b), Some(a)] } else { [Some(a), Some(b)] }) }
     }
 
     /// # Safety
@@ -172,7 +204,7 @@ impl PairStream {
                 keys.is_some_and(|(a, b)| qheap_tree::keys_meet_within(columns.schema(), &a, &b, &self.windows.query))
             };
             self.sides[1].scratch.run(|| {
-                (matches!(self.candidates, Candidates::ByKeys(_)) || is_in_window())
+                (!matches!(self.candidates, Candidates::ByValues(_)) || is_in_window())
                     && self.windows.hold(&a)
                     && self.windows.hold(&b)
                     && (0..columns.len()).all(meet)
@@ -185,7 +217,11 @@ impl Stream for PairStream {
     fn next(&mut self) -> Option<Datum> {
         loop {
             pgrx::check_for_interrupts!();
-            let pair = self.next_candidate()?;
+            let (pair, rows) = self.next_candidate()?;
+            if let Some(rows) = rows.filter(|_| pair.is_exact) {
+                // SAFETY: they are rows of the two tables.
+                return Some(unsafe { self.form(rows) });
+            }
             if !self.sides[0].visit(pair.anchor) {
                 if let Candidates::ByKeys(pairs) = &mut self.candidates {
                     pairs.skip_anchor();
@@ -195,7 +231,8 @@ impl Stream for PairStream {
             // SAFETY: each side is used only once its visit has succeeded, and has the result's type.
             unsafe {
                 if self.sides[1].visit(pair.partner) && ((pair.is_exact && !self.always_rechecks) || self.rows_meet()) {
-                    return Some(self.result.form(self.sides.each_mut().map(|side| Some(side.row()))));
+                    let rows = self.sides.each_mut().map(|side| side.row());
+                    return Some(self.form(rows));
                 }
             }
         }
@@ -204,6 +241,10 @@ impl Stream for PairStream {
     fn close(self) {
         // SAFETY: the tables are closed only after.
         self.sides.into_iter().for_each(|side| unsafe { side.source.close() });
+        if let Candidates::InBulk(bulk) = self.candidates {
+            // SAFETY: as above.
+            unsafe { bulk.close() };
+        }
         self.tables.into_iter().for_each(Access::close);
     }
 }

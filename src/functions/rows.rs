@@ -66,9 +66,9 @@ impl RowSource {
     }
 }
 
-/// Records the call as a scan of the index for `query`: in its statistics, and for SERIALIZABLE.
-pub fn note_read(access: &Access, query: &Query) {
+/// Records the call as a scan of the index for `queries`: in its statistics, and for SERIALIZABLE.
+pub fn note_read(access: &Access, queries: &[Query]) {
     compat::count_use(access.index.relation());
     // SAFETY: a function runs under an active snapshot.
-    unsafe { access.index.begin_reading(std::slice::from_ref(query), pg_sys::GetActiveSnapshot()) };
+    unsafe { access.index.begin_reading(queries, pg_sys::GetActiveSnapshot()) };
 }

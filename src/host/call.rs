@@ -83,6 +83,13 @@ impl Call {
         }
     }
 
+    /// Whether the caller of a function that returns a set will take all of it, as `FROM` does.
+    pub fn wants_whole_set(self) -> bool {
+        // SAFETY: the call is under way, and such a function is told about its caller.
+        let set = unsafe { (*self.0).resultinfo.cast::<pg_sys::ReturnSetInfo>().as_ref() };
+        set.is_some_and(|set| set.allowedModes & pg_sys::SetFunctionReturnMode::SFRM_Materialize_Preferred as i32 != 0)
+    }
+
     /// Returns one row of a set a call. `open` runs at the first, in a memory context that lasts until the last.
     pub fn stream<S: Stream>(self, open: impl FnOnce() -> S) -> Option<Datum> {
         #[pgrx::pg_guard]

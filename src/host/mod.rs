@@ -3,11 +3,16 @@
 pub mod call;
 pub mod catalog;
 pub mod compat;
+pub mod compat_planner;
+pub mod custom_scan;
 #[cfg(feature = "failpoints")]
 pub mod failpoints;
 pub mod function;
+pub mod index_condition;
+pub mod join_file;
 pub mod last_seen;
 pub mod memory;
+pub mod nodes;
 pub mod out_of_memory;
 pub mod relation;
 pub mod settings;

@@ -46,9 +46,14 @@ unsafe fn as_call<'a>(expression: *mut pg_sys::Expr) -> Option<&'a pg_sys::FuncE
     unsafe { ((*expression).type_ == NodeTag::T_FuncExpr).then(|| &*expression.cast()) }
 }
 
+/// The argument of a derived condition, grown so that the condition loses no row.
+///
 /// # Safety
 /// `argument` is an expression.
-unsafe fn loosened(argument: *mut pg_sys::Expr, Loosening { function, amounts }: &Loosening) -> *mut pg_sys::FuncExpr {
+pub unsafe fn loosened(
+    argument: *mut pg_sys::Expr,
+    Loosening { function, amounts }: &Loosening,
+) -> *mut pg_sys::FuncExpr {
     // SAFETY: the caller's promise; a `float8` is passed by value.
     unsafe {
         let constant = |amount: &f64| {

@@ -8,7 +8,7 @@ mod distances;
 
 use std::cell::Cell;
 
-pub use derived::loosen_derived_conditions;
+pub use derived::{loosen_derived_conditions, loosened};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Oid, PlannerInfo, RelOptInfo, ffi::pg_guard_ffi_boundary};
 

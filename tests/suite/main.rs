@@ -4,6 +4,7 @@ mod clusters;
 mod coexistence;
 mod documentation;
 mod examples;
+mod joins;
 mod operators;
 mod postgis;
 mod prepared;

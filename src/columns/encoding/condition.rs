@@ -202,10 +202,9 @@ impl Choices {
         (self.recheck, self.recheck_inexact) = (false, false);
     }
 
-    /// Whether the conditions alone decide the operator for every row.
-    #[allow(dead_code)]
+    /// Whether the conditions alone decide the operator for every row that is not tagged as inexact.
     pub fn is_exact(&self) -> bool {
-        !self.recheck && !self.recheck_inexact && self.tests.is_empty()
+        !self.recheck && self.tests.is_empty()
     }
 
     #[inline]

@@ -1,0 +1,116 @@
+//! What an overlap join costs, on the scale where reading a row of a table is `cpu_tuple_cost`.
+
+use pgrx::pg_sys::{self, Expr, JoinType, List, NodeTag, OpExpr, Path, PlannerInfo, Relids};
+use qheap_join::Join;
+
+use super::clauses::Clauses;
+use crate::host::memory::members;
+use crate::host::nodes::{self, cost_of};
+use crate::host::settings;
+
+/// In operator evaluations: to store a row or start a probe, to encode each of its operands, and for each doubling of
+/// the rows in the tree. A probe of 200,000 rows takes about as long as reading three rows of a table.
+const OPERATORS_A_ROW: f64 = 8.0;
+const OPERATORS_AN_OPERAND: f64 = 3.0;
+const OPERATORS_A_DOUBLING: f64 = 0.75;
+/// A range takes three coordinates, and a scalar one.
+const COORDINATES_AN_OPERAND: usize = 3;
+/// About how many smaller parts a part that does not fit in memory is divided into.
+const PARTS_A_PASS: f64 = 16.0;
+/// PostGIS prepares a shape for exact tests, and keeps it while it comes again and again. Preparing one of this many
+/// bytes costs about as much as a test.
+const BYTES_A_TEST: f64 = 512.0;
+/// The most that preparing every time was seen to cost, in tests: on countries of 2,000 vertices.
+const MOST_TESTS_A_PAIR: f64 = 30.0;
+
+/// The share of all pairs of rows that pass the conditions.
+///
+/// # Safety
+/// The conditions join these two sets of relations, in the planning under way at `root`.
+pub unsafe fn selectivity(root: *mut PlannerInfo, conditions: *mut List, left: Relids, right: Relids) -> f64 {
+    let mut inner_join = pg_sys::SpecialJoinInfo {
+        type_: NodeTag::T_SpecialJoinInfo,
+        min_lefthand: left,
+        min_righthand: right,
+        syn_lefthand: left,
+        syn_righthand: right,
+        jointype: JoinType::JOIN_INNER,
+        ..Default::default()
+    };
+    // SAFETY: the caller's promise.
+    unsafe { pg_sys::clauselist_selectivity(root, conditions, 0, JoinType::JOIN_INNER, &mut inner_join) }
+}
+
+/// How many times dearer an exact test is when its pairs come grouped by the right operand, than by the larger one.
+///
+/// # Safety
+/// `search` has two operands, in the planning under way at `root`.
+pub unsafe fn ungrouped_factor(root: *mut PlannerInfo, search: &OpExpr) -> f64 {
+    // SAFETY: the caller's promise. A relation has a width for each of its columns.
+    unsafe {
+        let column_width = |variable: *mut Expr| {
+            let column = nodes::as_column(variable)?;
+            let table = (*(*root).simple_rel_array.add(column.varno as usize)).as_ref()?;
+            Some(*table.attr_widths.offset((column.varattno - table.min_attr).into()))
+        };
+        let width = |operand: *mut Expr| nodes::variables(operand).into_iter().filter_map(column_width).max();
+        let [changing, steady] = nodes::first(search.args).map(|operand| f64::from(width(operand).unwrap_or(0)));
+        (1.0 + (changing - steady) / BYTES_A_TEST).clamp(1.0, MOST_TESTS_A_PAIR)
+    }
+}
+
+/// Sets the rows and costs of a path that has its relation and its target.
+///
+/// # Safety
+/// The clauses were sorted for the path's join and these inputs, in the planning under way at `root`.
+pub unsafe fn estimate(root: *mut PlannerInfo, path: &mut Path, built: &Path, probing: &Path, clauses: &Clauses) {
+    // SAFETY: the caller's promise, and settings are read on the backend's thread.
+    unsafe {
+        let (recipe, target) = (clauses.recipe, &*path.pathtarget);
+        let conditions: Vec<*mut OpExpr> = members(recipe.keys).chain(members(recipe.searches)).collect();
+        // In a parallel plan, one worker's share.
+        let share = (probing.rows / (*probing.parent).rows.max(1.0)).min(1.0);
+        path.rows = pg_sys::clamp_row_est((*path.parent).rows * share);
+
+        let coordinates = COORDINATES_AN_OPERAND * conditions.len();
+        let words = |input: &Path| {
+            let target = &*input.pathtarget;
+            members::<Expr>(target.exprs).count() + 1 + target.width as usize / 8
+        };
+        let bytes = built.rows * Join::bytes_a_row(coordinates, words(built)) as f64;
+        let parts = (bytes / settings::work_memory() as f64).max(1.0);
+        let passes = parts.log(PARTS_A_PASS).ceil();
+        let each_row = |input: &Path, operand: usize| {
+            let operands = nodes::list(conditions.iter().map(|it| nodes::first::<Expr, 2>((**it).args)[operand]));
+            let own = OPERATORS_A_ROW * (1.0 + passes)
+                + OPERATORS_AN_OPERAND * conditions.len() as f64
+                + OPERATORS_A_DOUBLING * built.rows.max(1.0).log2();
+            let pages = (8 * (words(input) + (1 + operand) * coordinates)) as f64 / f64::from(pg_sys::BLCKSZ);
+            own * pg_sys::cpu_operator_cost
+                + cost_of(root, operands).per_tuple
+                + 2.0 * passes * pages * pg_sys::seq_page_cost
+        };
+
+        let passing = selectivity(root, clauses.narrowing, (*probing.parent).relids, (*built.parent).relids);
+        let found = built.rows * probing.rows * passing;
+        let (kind, filter) = (recipe.kind(), cost_of(root, recipe.filter));
+        // A probe that matches once stops the search. A row that does is still found again, but not tested.
+        let most = |side: qheap_join::Side, input: &Path| if side.matches_once { 2.0 * input.rows } else { found };
+        let found = found.min(most(kind.probes, probing));
+        let tested = found.min(most(kind.rows, built));
+        let has_exact_test =
+            members::<pg_sys::RestrictInfo>(clauses.narrowing).any(|it| (*(*it).clause).type_ == NodeTag::T_FuncExpr);
+        let searches = members::<OpExpr>(recipe.searches).filter(|_| has_exact_test);
+        let factor = searches.map(|search| ungrouped_factor(root, &*search)).fold(1.0, f64::max);
+
+        let afterwards = cost_of(root, clauses.afterwards);
+        let building = built.total_cost + built.rows * each_row(built, 0);
+        let once = filter.startup + afterwards.startup + target.cost.startup;
+        let pairing = found * pg_sys::cpu_operator_cost + tested * filter.per_tuple * factor;
+        let returning = path.rows * (pg_sys::cpu_tuple_cost + afterwards.per_tuple + target.cost.per_tuple);
+        let reading = probing.total_cost + probing.rows * each_row(probing, 1);
+        // A join that spills reads all its probes before it returns a pair.
+        path.startup_cost = building + once + if parts > 1.0 { reading } else { probing.startup_cost };
+        path.total_cost = building + once + reading + pairing + returning;
+    }
+}
