@@ -56,7 +56,7 @@ fn expressions_partitions_and_mixed_columns() {
     );
     let mixed = format!("SELECT n FROM t WHERE tenant = 11 AND ST_Intersects(g, {WINDOW}) AND during @> 2300");
     assert_chosen(&mut db, "mixed", &mixed, 2);
-    assert!(db.index_pages("mixed", &mixed) < 15);
+    assert!(db.buffers(&mixed) <= 6);
 }
 
 #[test]

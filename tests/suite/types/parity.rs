@@ -27,8 +27,10 @@ fn value(type_name: &str) -> &'static str {
         "macaddr8" => "'08002b0102' || lpad(to_hex(n), 6, '0')",
         "point" => "point(n % 173, n / 173)",
         "box" => "box(point(n % 173, n / 173), point(n % 173 + 2, n / 173 + 2))",
-        "polygon" => "polygon(box(point(n % 173 + n / 1e5, n / 173 + n / 1e5), point(n % 173 + 2, n / 173 + 2)))",
-        "circle" => "circle(point(n % 173, n / 173), 1.5 - n / 1e5)",
+        "polygon" => {
+            "polygon(box(point(n % 173 + n / 65536.0, n / 173 + n / 65536.0), point(n % 173 + 2, n / 173 + 2)))"
+        }
+        "circle" => "circle(point(n % 173, n / 173), 1.5 - n / 65536.0)",
         "int4range" => "int4range(n, n + 3)",
         "int4multirange" => "int4multirange(int4range(n, n + 2), int4range(n + 4, n + 6))",
         _ => panic!("no values of type {type_name}"),

@@ -55,6 +55,8 @@ const BOX_DISTANCE: Test = Test::Ordering(0);
 const CLOSEST_APPROACH: Test = Test::Ordering(1);
 /// A stored end is within one `float4` step of the one that it stands for.
 const BLUR: f64 = f32::EPSILON as f64;
+/// In radii. Two spellings of one place on the globe are no distance apart, though their boxes differ by rounding.
+const TRIGONOMETRY_ERROR: f64 = 1e-7;
 /// EMPTY is stored far beyond any box, so that a search for the nearest rows comes to it last.
 const FAR_AWAY: f64 = 1e100;
 const OVERLAP_STRATEGY: i16 = 3;
@@ -204,7 +206,8 @@ impl<const DIMENSIONS: usize> Encoding for Spatial<DIMENSIONS> {
             let (low, high) = ([f64::NEG_INFINITY; Space::MOST_AXES], [f64::INFINITY; Space::MOST_AXES]);
             let mut space = Space { axis: place.axis, axes, low, high, metric: Metric::Euclidean, blur: BLUR, scale };
             for (own, [low, high]) in sides.iter().enumerate().filter_map(|(own, side)| Some((own, (*side)?))) {
-                (space.low[own], space.high[own]) = (low.into(), high.into());
+                let margin = if DIMENSIONS == GLOBE { TRIGONOMETRY_ERROR } else { 0.0 };
+                (space.low[own], space.high[own]) = (f64::from(low) - margin, f64::from(high) + margin);
             }
             Some(Box::new(Gap((is_bounded && scale.is_normal()).then_some(space))))
         }
