@@ -16,6 +16,9 @@ pub fn raise(index: Relation, error: Error) -> ! {
             PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED,
             format!("This qheap_gist reads format versions up to {FORMAT_VERSION}. Install a newer one, or REINDEX."),
         ),
+        Error::PAYLOAD_TOO_LONG => {
+            (PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED, "Leave the long column out of INCLUDE.".into())
+        }
         Error::Limit(_) => (PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED, "Partition the table.".into()),
         Error::Stopped => (PgSqlErrorCode::ERRCODE_QUERY_CANCELED, "Try again.".into()),
     };

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use qheap_tests::{Cluster, Scratch, repository};
+use qheap_tests::{Cluster, Scratch, repository, say_skipped};
 
 /// The page's SQL, with every other line left blank so that psql's line numbers are the page's.
 fn sql_of(markdown: &str) -> String {
@@ -53,6 +53,10 @@ fn every_sql_block_runs() {
 
     // Pages may create roles and change the server's settings.
     let cluster = Cluster::private(&[]);
+    if !cluster.empty_database().has_extension("postgis") {
+        say_skipped("this server has no PostGIS");
+        pages.retain(|page| !page.ends_with("postgis.md"));
+    }
     let failures: Vec<String> = pages.iter().filter_map(|page| run_page(&cluster, page).err()).collect();
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }

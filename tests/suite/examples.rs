@@ -63,8 +63,9 @@ fn client_matching_gives_the_self_joins_pairs() {
 #[test]
 fn all_examples_load_into_one_database() {
     let mut db = Cluster::shared().empty_database();
-    for entry in std::fs::read_dir(repository().join("examples")).unwrap() {
-        run_example(Cluster::shared(), &db, entry.unwrap().file_name().to_str().unwrap(), None);
+    let entries = std::fs::read_dir(repository().join("examples")).unwrap().map(Result::unwrap);
+    for entry in entries.filter(|entry| entry.path().is_file()) {
+        run_example(Cluster::shared(), &db, entry.file_name().to_str().unwrap(), None);
     }
     assert!(db.assert_matches_table_scan("wires_seg", "SELECT id FROM wires WHERE seg && vline(500000)") > 10);
 }

@@ -20,7 +20,7 @@ pub enum Error {
 }
 
 impl Error {
-    pub(crate) const PAYLOAD_TOO_LONG: Error = Error::Limit("bytes in a row");
+    pub const PAYLOAD_TOO_LONG: Error = Error::Limit("bytes in a row");
 
     /// Decoders see bytes only; the reader that lent them fills in the block.
     pub(crate) fn flaw(flaw: &'static str) -> Error {

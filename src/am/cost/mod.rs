@@ -12,6 +12,8 @@ use crate::storage::OpenIndex;
 
 /// Opening a page that is almost surely cached, in operator evaluations. PostgreSQL charges its own indexes the same.
 const OPERATORS_A_PAGE: f64 = 50.0;
+/// Opening a tile, and testing its several hundred rows a vector at a time.
+const OPERATORS_A_TILE: f64 = 150.0;
 /// The root, a node and a tile.
 const PAGES_A_RUN: f64 = 3.0;
 
@@ -48,8 +50,7 @@ pub unsafe extern "C-unwind" fn estimate(
             index.relation().close();
         }
         let costs = rows.map_or(guess, |rows| costs_of((rows / guess.num_sa_scans).max(1.0)));
-        let opening = OPERATORS_A_PAGE * pg_sys::cpu_operator_cost;
-        let descent = runs as f64 * PAGES_A_RUN * opening;
+        let descent = runs as f64 * PAGES_A_RUN * OPERATORS_A_PAGE * pg_sys::cpu_operator_cost;
 
         // Tiles that hold none of the rows are read too, where the conditions leave an axis free.
         let in_vain = (tiles - costs.numIndexPages - PAGES_A_RUN).max(0.0);
@@ -65,7 +66,10 @@ pub unsafe extern "C-unwind" fn estimate(
         // there are far fewer, a table scan seems to find the first one at once, so the descent is spread likewise.
         let share_up_front = rows.map_or(1.0, |rows| (rows.max(1.0) / guessed_rows).min(1.0));
         *startup = costs.indexStartupCost + descent * share_up_front;
-        *total = costs.indexTotalCost + descent * costs.num_sa_scans + in_vain * opening + read * random_page / loops;
+        *total = costs.indexTotalCost
+            + descent * costs.num_sa_scans
+            + in_vain * OPERATORS_A_TILE * pg_sys::cpu_operator_cost
+            + read * random_page / loops;
         *selectivity = rows.map_or(costs.indexSelectivity, |rows| (rows / table_rows).min(1.0));
         (*correlation, *pages) = (0.0, costs.numIndexPages);
     }

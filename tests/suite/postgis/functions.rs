@@ -1,6 +1,6 @@
 //! Our own functions on geometry, and shapes that are stored out of line.
 
-use qheap_tests::{Db, Scan, assert_same_rows};
+use qheap_tests::{Cluster, Dataset, Db, Scan, assert_same_rows, output_of, repository};
 
 use super::shapes::{PLAIN, STRANGE, create_tables};
 use super::with_postgis;
@@ -90,4 +90,19 @@ fn migrations_know_the_classes() {
         db.value::<String>("SELECT pg_get_indexdef('nd'::regclass)")
             .ends_with("qheap_gist (g gist_geometry_ops_nd, h)")
     );
+}
+
+#[test]
+fn the_example_places_postal_codes_in_counties() {
+    let (Some(mut db), Some(borders), Some(codes)) =
+        (with_postgis(Db::fresh()), Dataset::COUNTY_BORDERS.path(), Dataset::ZIP_CODES.path())
+    else {
+        return;
+    };
+    let mut psql = Cluster::shared().psql(db.name());
+    psql.arg(format!("--set=borders={}", borders.display())).arg(format!("--set=codes={}", codes.display()));
+    let printed = output_of(psql.arg("-f").arg(repository().join("examples/postgis/counties.sql")));
+    assert!(["17031", "6037|527", "Whiting"].iter().all(|line| printed.contains(line)), "{printed}");
+    let per_county = "SELECT fips, (SELECT count(*) FROM postal_codes p WHERE ST_Contains(c.geom, p.geom)) FROM counties c WHERE fips % 199 = 0";
+    assert!(db.assert_matches_table_scan("postal_codes_geom", per_county) > 5);
 }
