@@ -13,5 +13,11 @@ COPY . .
 RUN make package PG="$PG_MAJOR"
 
 FROM postgres:${PG}-bookworm
+# qheap_gist_postgis needs PostGIS. --build-arg POSTGIS= leaves it out.
+ARG POSTGIS=3
+RUN if [ -n "$POSTGIS" ]; then \
+        apt-get update && apt-get install -y --no-install-recommends "postgresql-$PG_MAJOR-postgis-$POSTGIS" \
+        && rm -r /var/lib/apt/lists/*; \
+    fi
 COPY --from=build /source/dist/*.deb /tmp/
 RUN dpkg --install /tmp/*.deb && rm /tmp/*.deb

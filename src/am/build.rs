@@ -7,7 +7,7 @@ use pgrx::{pg_guard, pg_sys};
 use qheap_tree::Collector;
 use qheap_tree::store::Phase;
 
-use crate::columns::Columns;
+use crate::columns::{Columns, Occasion};
 use crate::host::memory::{self, Context};
 use crate::host::relation::Relation;
 use crate::storage::{self, OpenIndex, Pace};
@@ -75,7 +75,9 @@ unsafe fn choose_columns((table, index): (Relation, Relation), info: *mut pg_sys
             let columns = Columns::new(index);
             let samples = table::sample((table, index), info, &columns);
             let columns = columns.fitted_to(index, &samples);
-            columns.warn_of_slow_searches(index, &samples, !pg_sys::ReindexIsProcessingIndex(index.rd_id));
+            let occasion =
+                if pg_sys::ReindexIsProcessingIndex(index.rd_id) { Occasion::Rebuild } else { Occasion::Creation };
+            columns.warn_of_slow_searches(index, &samples, occasion);
             columns
         });
         scratch.delete();

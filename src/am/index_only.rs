@@ -86,7 +86,8 @@ impl IndexOnly {
         at: usize,
     ) -> bool {
         let (row, columns) = (batch.rows.as_ref().expect("the batch has keys").get(at), index.columns());
-        let is_exact = row.tags() & self.inexact == 0;
+        row.copy_to(&mut self.key);
+        let is_exact = row.tags() & self.inexact == 0 || columns.spells_out(&self.key);
         // SAFETY: the caller's promise. The executor is done with the last row, and the new one is a copy.
         unsafe {
             let mut from_table = None;
@@ -101,7 +102,6 @@ impl IndexOnly {
                     from_table = Some(self.indexed.get_or_insert_with(new).of(fetcher.slot, returned));
                 }
             }
-            row.copy_to(&mut self.key);
             if at.is_multiple_of(ROWS_BETWEEN_RESETS) {
                 self.scratch.reset();
             }

@@ -1,5 +1,6 @@
 //! The access method's callbacks, one file for each job.
 
+mod analyze;
 mod build;
 mod cost;
 mod fixed_row;

@@ -41,6 +41,7 @@ pub unsafe extern "C-unwind" fn clean_up(
     // SAFETY: PostgreSQL passes an open index, and null or what `bulk_delete` returned.
     let (index, result) = unsafe {
         if (*info).analyze_only {
+            super::analyze::warn_if_outgrown(&OpenIndex::new((*info).index));
             return result;
         }
         (

@@ -3,12 +3,13 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, Datum, Oid};
 use pgrx::{PgSqlErrorCode, ereport};
 
 use super::datum;
-use super::encoding::{Class, Encoding, Place, Request};
+use super::encoding::{Class, Encoding, Place, Request, Stored};
 use super::operators::{self, Operators};
+use super::originals::Originals;
 use crate::host::relation::Relation;
 
 pub struct Column {
@@ -18,6 +19,7 @@ pub struct Column {
     pub place: Place,
     pub operators: Operators,
     pub is_expression: bool,
+    pub originals: Option<Originals>,
     /// The family that the planner is shown, once it has asked.
     pub stand_in: OnceCell<Option<Oid>>,
 }
@@ -56,7 +58,9 @@ impl Column {
 
     fn new(class: &'static Class, request: Request, is_expression: bool) -> Option<Column> {
         let (encoding, operators) = ((class.open)(&request)?, Operators::new(class, &request));
+        let keeps_originals = encoding.keeps_originals() && encoding.can_return() && !is_expression;
         Some(Column {
+            originals: keeps_originals.then(|| Originals::of(request.column_type)).flatten(),
             class,
             request,
             encoding,
@@ -69,6 +73,21 @@ impl Column {
 
     pub fn in_variant(&self, variant: u8) -> Option<Column> {
         Column::new(self.class, Request { variant: Some(variant), ..self.request }, self.is_expression)
+    }
+
+    /// # Safety
+    /// Runs on the backend's thread.
+    #[inline]
+    pub unsafe fn decode(&self, stored: &Stored) -> Option<Datum> {
+        match self.originals.filter(|_| !stored.payload.is_empty()) {
+            Some(originals) => originals.take(&self.encoding.start_of(stored), stored.payload),
+            // SAFETY: the caller's promise.
+            None => unsafe { self.encoding.decode(stored) },
+        }
+    }
+
+    pub fn has_payload(&self) -> bool {
+        self.originals.is_some() || self.encoding.has_payload()
     }
 
     /// Its axes, tails included.

@@ -12,6 +12,16 @@ use super::encoding::{Comparison, Operator, Test};
 use super::index::Columns;
 use crate::host::relation::Relation;
 
+/// Why the columns are compared with the table. What the definition alone rules out is said only at creation.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Occasion {
+    Creation,
+    /// REINDEX or TRUNCATE.
+    Rebuild,
+    /// ANALYZE has found that a rebuild would choose wider codes.
+    Analysis,
+}
+
 fn width(columns: &[Column]) -> usize {
     columns.iter().map(Column::width).sum()
 }
@@ -70,12 +80,11 @@ impl Columns {
         Columns::arrange(index, columns)
     }
 
-    /// Names the operators that will be slow. Those that the definition alone rules out are named only if `is_new`,
-    /// so that TRUNCATE and REINDEX do not say it again.
+    /// Names the operators that will be slow.
     ///
     /// # Safety
     /// As for [`Self::fitted_to`].
-    pub unsafe fn warn_of_slow_searches(&self, index: Relation, samples: &[Vec<Datum>], is_new: bool) {
+    pub unsafe fn warn_of_slow_searches(&self, index: Relation, samples: &[Vec<Datum>], occasion: Occasion) {
         for (position, (column, sample)) in self.columns.iter().zip(samples).enumerate() {
             let encoding = &column.encoding;
             // SAFETY: the index has this attribute.
@@ -88,7 +97,7 @@ impl Columns {
             };
             let unserved = column.names_of(|operator| !encoding.narrows(operator));
             let unserved: Vec<&str> = unserved.iter().map(String::as_str).chain(encoding.missed_operators()).collect();
-            if is_new && !unserved.is_empty() {
+            if occasion == Occasion::Creation && !unserved.is_empty() {
                 let (detail, hint) = if column.request.variant.is_some() {
                     (
                         "The column has fewer axes than it needs.",
@@ -99,14 +108,18 @@ impl Columns {
                 };
                 warn(&unserved.join(", "), detail, hint);
             // SAFETY: the caller's promise.
-            } else if !unsafe { encoding.suits(sample) } {
+            } else if !sample.is_empty() && !unsafe { encoding.suits(sample) } {
                 // A scalar's digest still tells equal values from others.
                 let is_equality = |test| matches!(test, Test::Compare(Comparison::Equal | Comparison::Unequal));
                 let slow = column.names_of(|operator| !is_equality(operator.test) || !encoding.can_return());
                 warn(
                     &slow.join(", "),
                     "Many of its values differ only beyond the part that the index stores.",
-                    encoding.advice(),
+                    if occasion == Occasion::Analysis {
+                        "REINDEX it, so that it stores more."
+                    } else {
+                        encoding.advice()
+                    },
                 );
             }
         }

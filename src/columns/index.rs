@@ -13,7 +13,7 @@ use crate::host::relation::Relation;
 /// Owns no PostgreSQL resource, so it may outlive the index's relcache entry.
 ///
 /// A row's payload has the part of each key column that wants one, after a count of its bytes, and then the included
-/// columns.
+/// columns. If those parts are all empty and nothing is included, the payload is empty.
 pub struct Columns {
     pub(super) columns: Vec<Column>,
     included: Vec<Included>,
@@ -64,7 +64,7 @@ impl Columns {
         };
         let keys = columns.iter().take_while(|column| column.encoding.axes() == [Axis::Value]).count();
         let schema = Schema {
-            has_payload: !included.is_empty() || columns.iter().any(|column| column.encoding.has_payload()),
+            has_payload: !included.is_empty() || columns.iter().any(Column::has_payload),
             encodings: columns.iter().map(|column| column.encoding.variant()).collect(),
             // Scalars alone, such as the two ends of an interval, are searched like the coordinates of a point.
             leading_keys: if keys < columns.len() { keys as u8 } else { 0 },
@@ -110,18 +110,28 @@ impl Columns {
         key.payload.clear();
         // SAFETY: the caller's promise.
         let value = |position: usize| unsafe { (!*nulls.add(position)).then(|| *values.add(position)) };
-        for (position, Column { encoding, place, .. }) in self.columns.iter().enumerate() {
-            let payload_start = key.payload.len();
+        for (position, column) in self.columns.iter().enumerate() {
+            let (Column { encoding, place, .. }, payload_start) = (column, key.payload.len());
             match value(position) {
                 // SAFETY: the caller's promise.
                 Some(value) => unsafe { encoding.encode(value, *place, key) },
                 None => place.set_nowhere(key, encoding.axes().len(), Tag::Null),
             }
-            if self.schema.has_payload && encoding.has_payload() {
+            if self.schema.has_payload && column.has_payload() {
+                if let Some((originals, value)) =
+                    column.originals.zip(value(position)).filter(|_| key.has(Tag::Inexact, place.axis))
+                {
+                    let start = encoding.start_of(&Stored { key, place: *place, payload: &[] });
+                    // SAFETY: the caller's promise.
+                    unsafe { originals.put(value, &start, &mut key.payload) };
+                }
                 let length = key.payload.len() - payload_start;
                 varint::put(length as u64, &mut key.payload);
                 key.payload[payload_start..].rotate_left(length);
             }
+        }
+        if self.included.is_empty() && key.payload.iter().all(|count| *count == 0) {
+            key.payload.clear();
         }
         for (position, included) in (self.len()..).zip(&self.included) {
             // SAFETY: the caller's promise.
@@ -146,7 +156,7 @@ impl Columns {
     #[inline]
     pub(super) fn stored<'a>(&self, column: usize, key: &'a Key) -> Stored<'a> {
         let mut rest = self.payload_from(column, key);
-        let own = self.columns[column].encoding.has_payload().then(|| varint::take_counted(&mut rest));
+        let own = self.columns[column].has_payload().then(|| varint::take_counted(&mut rest));
         Stored { key, place: self.columns[column].place, payload: own.flatten().unwrap_or_default() }
     }
 
@@ -154,20 +164,27 @@ impl Columns {
     #[inline]
     fn payload_from<'a>(&self, column: usize, key: &'a Key) -> &'a [u8] {
         let mut rest = &key.payload[..];
-        for _ in self.columns[..column].iter().filter(|column| !key.payload.is_empty() && column.encoding.has_payload())
-        {
+        for _ in self.columns[..column].iter().filter(|column| !key.payload.is_empty() && column.has_payload()) {
             varint::take_counted(&mut rest);
         }
         rest
     }
 
-    /// Whether [`Columns::decode`] rebuilds a column, included or not, from every key that has none of
-    /// [`Columns::unreturnable_tags`].
+    /// Whether [`Columns::decode`] rebuilds a column, included or not, from every key that passes
+    /// [`Columns::spells_out`].
     pub fn can_return(&self, column: usize) -> bool {
         // An inexact row is read from the table, and no scan may run an expression that its query does not name.
         self.columns.get(column).is_none_or(|column| column.encoding.can_return() && !column.is_expression)
     }
 
+    /// Whether a row has all its columns that can be returned, in its codes or in its payload.
+    pub fn spells_out(&self, key: &Key) -> bool {
+        let is_inexact =
+            |column: &usize| self.can_return(*column) && key.has(Tag::Inexact, self.columns[*column].place.axis);
+        (0..self.len()).filter(is_inexact).all(|column| !self.stored(column, key).payload.is_empty())
+    }
+
+    /// A key with none of these tags passes [`Columns::spells_out`].
     pub fn unreturnable_tags(&self) -> u64 {
         let returned = (0..self.len()).filter(|column| self.can_return(*column));
         returned.map(|column| Tag::Inexact.on(self.columns[column].place.axis)).sum()
@@ -192,7 +209,7 @@ impl Columns {
             {
                 let is_null = key.has(Tag::Null, column.place.axis);
                 // SAFETY: the caller's promise.
-                let decode = || unsafe { column.encoding.decode(&self.stored(position, key)) };
+                let decode = || unsafe { column.decode(&self.stored(position, key)) };
                 put(position, if is_null { None } else { Some(decode()?) });
             }
             let mut rest = self.payload_from(self.len(), key);

@@ -48,7 +48,8 @@ impl Outlook {
     }
 }
 
-/// The types come from the table, since GiST's own attributes have those that it stores.
+/// The types come from the table, since GiST's own attributes have those that it stores. Only stand-ins for the
+/// expressions are fetched: preparing the real ones would run their owner's functions with the caller's rights.
 ///
 /// # Safety
 /// As for [`Outlook::of`].
@@ -56,7 +57,7 @@ unsafe fn columns_like(old: Relation, classes: &[Oid]) -> Option<Vec<Column>> {
     // SAFETY: an open index has an attribute number and a collation for each key column, and an expression for each
     // number that is zero.
     unsafe {
-        let mut expressions = memory::members::<pg_sys::Node>(pg_sys::RelationGetIndexExpressions(old.as_ptr()));
+        let mut expressions = memory::members::<pg_sys::Node>(pg_sys::RelationGetDummyIndexExpressions(old.as_ptr()));
         let column = |(position, class): (usize, &Oid)| {
             let column_type = match *(*old.rd_index).indkey.values.as_ptr().add(position) {
                 0 => pg_sys::exprType(expressions.next()?),

@@ -1,28 +1,70 @@
 //! Calls a function that is known by its OID.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 
 use pgrx::pg_sys::{self, Datum, FmgrInfo, Oid, ffi::pg_guard_ffi_boundary};
+use rustc_hash::FxBuildHasher;
+
+use super::memory::{self, Context};
 
 thread_local! {
-    static KNOWN: RefCell<BTreeMap<u32, Function>> = const { RefCell::new(BTreeMap::new()) };
+    static KNOWN: RefCell<HashMap<Oid, Function, FxBuildHasher>> = RefCell::default();
+    /// Grows whenever any function's definition changes. It is zero until the first look-up.
+    static DEFINITIONS: Cell<u64> = const { Cell::new(0) };
 }
 
-/// A function keeps its own caches behind this, so there is one for each function and it lasts as long as the backend.
+/// There is one for each function, which lasts as long as the backend.
 #[derive(Clone, Copy)]
-pub struct Function(*mut FmgrInfo);
+pub struct Function(&'static Entry);
+
+struct Entry {
+    oid: Oid,
+    /// Holds `info`, and the caches that the function keeps behind it.
+    context: Context,
+    info: Cell<*mut FmgrInfo>,
+    /// What [`DEFINITIONS`] was when `info` was made. It is zero during a call, and so stays zero after an error,
+    /// which can leave those caches half made.
+    made_at: Cell<u64>,
+    is_running: Cell<bool>,
+}
+
+/// Ends a call, also when an error unwinds it.
+struct Running(&'static Entry);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0.is_running.set(false);
+    }
+}
+
+unsafe extern "C-unwind" fn note_new_definition(_: Datum, _cache: i32, _hash: u32) {
+    DEFINITIONS.set(DEFINITIONS.get() + 1);
+}
+
+/// In the current memory context. It raises an error for an unknown OID.
+fn look_up(oid: Oid) -> *mut FmgrInfo {
+    let info = memory::allocate(1);
+    // SAFETY: there is room for the struct that it fills.
+    unsafe { pg_sys::fmgr_info(oid, info) };
+    info
+}
 
 impl Function {
     pub fn of(oid: Oid) -> Function {
-        KNOWN.with_borrow(|known| known.get(&oid.to_u32()).copied()).unwrap_or_else(|| {
-            // SAFETY: the top context is never reset. The look-up raises an error for an unknown OID.
-            let function = unsafe {
-                let info = pg_sys::MemoryContextAllocZero(pg_sys::TopMemoryContext, size_of::<FmgrInfo>()).cast();
-                pg_sys::fmgr_info_cxt(oid, info, pg_sys::TopMemoryContext);
-                Function(info)
+        KNOWN.with_borrow(|known| known.get(&oid).copied()).unwrap_or_else(|| {
+            // SAFETY: the callback lasts as long as the backend, and so does the top context.
+            let context = unsafe {
+                if DEFINITIONS.get() == 0 {
+                    let cache = pg_sys::SysCacheIdentifier::PROCOID as i32;
+                    pg_sys::CacheRegisterSyscacheCallback(cache, Some(note_new_definition), Datum::null());
+                    DEFINITIONS.set(1);
+                }
+                Context::borrowed(pg_sys::TopMemoryContext).run(|| Context::new(c"qheap_gist function"))
             };
-            KNOWN.with_borrow_mut(|known| known.insert(oid.to_u32(), function));
+            let (info, made_at, is_running) = Default::default();
+            let function = Function(Box::leak(Box::new(Entry { oid, context, info, made_at, is_running })));
+            KNOWN.with_borrow_mut(|known| known.insert(oid, function));
             function
         })
     }
@@ -45,12 +87,23 @@ impl Function {
     /// The function takes these arguments.
     pub unsafe fn call_in<const N: usize>(self, collation: Oid, arguments: [Datum; N]) -> Option<Datum> {
         let mut frame = Frame::new(collation, arguments);
-        frame.head.flinfo = self.0;
+        let (entry, now) = (self.0, DEFINITIONS.get());
+        // A call from within another one gets caches of its own.
+        let running = (!entry.is_running.replace(true)).then(|| Running(entry));
+        if running.is_some() && entry.made_at.replace(0) != now {
+            // SAFETY: no call is using the context.
+            unsafe { entry.context.reset() };
+            entry.info.set(entry.context.run(|| look_up(entry.oid)));
+        }
+        frame.head.flinfo = if running.is_some() { entry.info.get() } else { look_up(entry.oid) };
         // SAFETY: the caller's promise.
         let result = unsafe {
-            let (function, info) = ((*self.0).fn_addr.expect("the function was looked up"), frame.as_call());
+            let (function, info) = ((*frame.head.flinfo).fn_addr.expect("the function was looked up"), frame.as_call());
             pg_guard_ffi_boundary(|| function(info))
         };
+        if running.is_some() {
+            entry.made_at.set(now);
+        }
         (!frame.head.isnull).then_some(result)
     }
 }

@@ -2,7 +2,7 @@
 -- search path, so PostgreSQL prints every other name with its schema.
 WITH old AS (
     SELECT c.oid, c.relname, c.relnamespace::regnamespace AS schema, c.relkind = 'I' AS is_partitioned, amname,
-        coalesce(pg_partition_root(c.oid), c.oid) AS root, inhparent AS parent,
+        coalesce(pg_partition_root(c.oid), c.oid) AS root,
         (SELECT count(*) FROM pg_partition_ancestors(c.oid)) AS depth,
         indrelid::regclass AS table_name, indkey, indclass, indcollation, indnatts, indnkeyatts, indisvalid,
         indisclustered, indexprs IS NOT NULL AS has_expressions, pg_get_expr(indpred, indrelid) AS predicate, spcname,
@@ -11,7 +11,6 @@ WITH old AS (
     FROM pg_class c
     JOIN pg_am am ON am.oid = c.relam
     JOIN pg_index ON indexrelid = c.oid
-    LEFT JOIN pg_inherits ON inhrelid = c.oid
     LEFT JOIN pg_tablespace s ON s.oid = c.reltablespace
     LEFT JOIN pg_constraint k ON conindid = c.oid AND contype IN ('x', 'p', 'u')
     WHERE amname IN ('gist', 'spgist') AND NOT pg_is_other_temp_schema(c.relnamespace)
@@ -35,7 +34,7 @@ WITH old AS (
     GROUP BY class, ours.oid, opcfamily, opcdefault, opcnamespace, opcname
     ORDER BY class, count(*) DESC, opcdefault DESC, ours.oid
 ), key AS (
-    SELECT old.oid, n, successor.oid AS class,
+    SELECT old.oid, n, successor.oid AS class, extname = 'postgis' AS is_postgis,
         concat_ws(' ',
             pg_get_indexdef(old.oid, n, false),
             CASE WHEN indcollation[n - 1] NOT IN (0, coalesce(attcollation, 0))
@@ -61,7 +60,7 @@ WITH old AS (
     LEFT JOIN successor ON successor.class = was.oid
     LEFT JOIN owning_extension owner ON classid = 'pg_opclass'::regclass AND objid = was.oid
 ), described AS (
-    SELECT old.*, classes, format('%s.%I', schema, relname) AS name, format('%s.%I', schema, passing_name) AS passing,
+    SELECT old.*, classes, has_postgis, format('%s.%I', schema, relname) AS name, format('%s.%I', schema, passing_name) AS passing,
         format('USING qheap_gist (%s)', keys) || coalesce(' INCLUDE (' || (
             SELECT string_agg(pg_get_indexdef(old.oid, n, false), ', ' ORDER BY n)
             FROM generate_series(indnkeyatts + 1, indnatts) n) || ')', '') AS method_and_columns,
@@ -74,20 +73,19 @@ WITH old AS (
         ) AS obstacle
     FROM old JOIN (
         SELECT oid, string_agg(definition, ', ' ORDER BY n) AS keys, array_agg(coalesce(class, 0) ORDER BY n) AS classes,
+            bool_or(is_postgis) AS has_postgis,
             (array_agg(obstacle ORDER BY n) FILTER (WHERE obstacle IS NOT NULL))[1] AS key_obstacle
         FROM key GROUP BY oid
     ) keys USING (oid)
 ), statement AS (
-    -- Each step is taken for a partitioned index and all its partitions before the next.
-    SELECT root, array_agg(command ORDER BY step, depth, oid, command) AS commands
+    -- Each step is taken for all partitions, and then their parent, before the next. A parent's index adopts theirs.
+    SELECT root, array_agg(command ORDER BY step, depth DESC, oid, command) AS commands
     FROM described, LATERAL (VALUES
         -- An index is built beside the old one, and then takes its name.
         (1, conname IS NULL, concat_ws(' ',
             'CREATE INDEX', CASE WHEN NOT is_partitioned THEN 'CONCURRENTLY' END, quote_ident(passing_name),
-            'ON', CASE WHEN is_partitioned THEN 'ONLY' END, table_name, method_and_columns,
+            'ON', table_name, method_and_columns,
             'TABLESPACE ' || quote_ident(spcname), 'WHERE ' || predicate)),
-        (2, conname IS NULL AND oid <> root, format('ALTER INDEX %s ATTACH PARTITION %s',
-            (SELECT above.passing FROM described above WHERE above.oid = described.parent), passing)),
         (3, conname IS NULL AND oid = root,
             concat_ws(' ', 'DROP INDEX', CASE WHEN NOT is_partitioned THEN 'CONCURRENTLY' END, name)),
         (4, conname IS NULL, format('ALTER INDEX %s RENAME TO %I', passing, relname)),
@@ -114,17 +112,21 @@ WITH old AS (
         (7, true, format('ALTER INDEX %s ', name) || (
             SELECT string_agg(format('ALTER COLUMN %s SET STATISTICS %s', attnum, attstattarget), ', ' ORDER BY attnum)
             FROM pg_attribute WHERE attrelid = described.oid AND attstattarget >= 0 AND indkey[attnum - 1] = 0)),
-        -- The statistics of an expression go with the old index.
-        (8, has_expressions AND oid = root, format('ANALYZE %s', table_name))
+        -- The statistics of an expression go with the old index, and ST_EstimatedExtent needs some without it.
+        (8, (has_expressions OR has_postgis) AND oid = root, format('ANALYZE %s', table_name))
     ) steps (step, applies, command)
     WHERE applies AND command IS NOT NULL
     GROUP BY root
 )
 SELECT oid::regclass, table_name, conname::text, amname::text,
-    CASE WHEN is_partitioned THEN (SELECT sum(pg_relation_size(relid))::int8 FROM pg_partition_tree(oid))
+    CASE WHEN is_partitioned THEN (SELECT coalesce(sum(pg_relation_size(relid)), 0)::int8 FROM pg_partition_tree(oid))
         ELSE pg_relation_size(oid) END,
     nullif(root, oid)::regclass,
     coalesce(obstacle, (SELECT min(other.obstacle) FROM described other WHERE other.root = described.root)),
+    CASE WHEN depth > 0 AND EXISTS (
+        SELECT FROM pg_opclass c JOIN pg_amop ON amopfamily = opcfamily JOIN owning_extension ON objid = amopopr
+        WHERE c.oid = ANY (indclass) AND amoppurpose = 'o' AND extname = 'btree_gist')
+    THEN 'To order partitions by distance from a key, write <|> for the <-> of btree_gist.' END,
     CASE WHEN oid = root THEN commands ELSE '{}' END,
     classes
 FROM described JOIN statement USING (root)

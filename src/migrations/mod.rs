@@ -48,9 +48,9 @@ fn list(call: Call) -> Listing {
 ///
 /// # Safety
 /// The values are those of `listing.sql`, and the columns those of `qheap_migrations`.
-unsafe fn complete(values: [Option<Datum>; 9], columns: RowType) -> Option<Datum> {
+unsafe fn complete(values: [Option<Datum>; 10], columns: RowType) -> Option<Datum> {
     pgrx::check_for_interrupts!();
-    let [index, table, constraint, method, size, root, obstacle, statements, classes] = values;
+    let [index, table, constraint, method, size, root, obstacle, remark, statements, classes] = values;
     let text = |words: String| datum::varlena(&[words.as_bytes()]);
     // SAFETY: the caller's promise. The index is locked while it is open.
     unsafe {
@@ -62,7 +62,9 @@ unsafe fn complete(values: [Option<Datum>; 9], columns: RowType) -> Option<Datum
             let old = (!old.is_null()).then(|| Relation::new(old))?;
             let outlook = Outlook::of(old, &Vec::<Oid>::from_datum(classes?, false)?);
             pg_sys::relation_close(old.as_ptr(), lock);
-            (outlook.obstacle.map(text), outlook.caveat.map(text))
+            let remark = remark.map(|remark| String::from_utf8_lossy(datum::content(remark)).into_owned());
+            let caveat = outlook.caveat.into_iter().chain(remark).reduce(|first, second| format!("{first} {second}"));
+            (outlook.obstacle.map(text), caveat.map(text))
         };
         let (can_move, statements) = (Some(why_not.is_none().into()), statements.filter(|_| why_not.is_none()));
         Some(columns.form([index, table, constraint, method, size, root, can_move, why_not, caveat, statements]))

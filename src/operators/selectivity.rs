@@ -38,9 +38,12 @@ fn qheap_overlap_joinsel(planner: Raw, _operator: pg_sys::Oid, operands: Raw, _k
 }
 
 /// # Safety
-/// `window` is a `box` or an `lseg`, which are both two points.
+/// `window` holds a value of its type.
 unsafe fn share_of(window: &pg_sys::Const) -> f64 {
-    // SAFETY: the caller's promise.
+    if ![pg_sys::BOXOID, pg_sys::LSEGOID].contains(&window.consttype) {
+        return SHARES[0];
+    }
+    // SAFETY: the caller's promise, and both types are two points.
     let ends = (!window.constisnull).then(|| unsafe { datum::segment(window.constvalue) });
     let Some(ends) = ends.filter(|ends| !datum::has_nan([ends.from, ends.to])) else { return 0.0 };
     let Rect { low, high } = ends.bounds();

@@ -34,11 +34,30 @@ pub unsafe fn adopt(root: *mut PlannerInfo, index: &IndexOptInfo) {
             };
             let mut families =
                 (0..index.nkeycolumns).filter(is_operand).map(|column| *index.opfamily.add(column as usize));
-            if let Some(own) = families.find_map(|family| twin(operation.opno, family)) {
+            let own = families.find_map(|family| twin(operation.opno, family));
+            if let Some(own) = own.filter(|_| !members((*index.rel).indexlist).any(|other| orders_by(&*other, key))) {
                 pg_sys::set_opfuncid(operation);
                 operation.opno = own;
             }
         }
+    }
+}
+
+/// Whether an index can order by a key as it stands, which it could not once the key had our operator.
+///
+/// # Safety
+/// `key` is an operation, in the planning that the index belongs to.
+unsafe fn orders_by(index: &IndexOptInfo, key: *mut pg_sys::Node) -> bool {
+    // SAFETY: the caller's promise; an index has a family for each key column.
+    unsafe {
+        let operation = &*key.cast::<pg_sys::OpExpr>();
+        (0..index.nkeycolumns).any(|column| {
+            let is_column = |node| pg_sys::match_index_to_operand(node, column, std::ptr::from_ref(index).cast_mut());
+            let family = *index.opfamily.add(column as usize);
+            is_column(key)
+                || (members(operation.args).any(is_column)
+                    && pg_sys::get_op_opfamily_sortfamily(operation.opno, family) != Oid::INVALID)
+        })
     }
 }
 

@@ -91,7 +91,13 @@ pub(super) fn check(index: Relation, schema: &Schema, key: &Key) {
 /// A hash of an axis and the words of one code on it.
 fn fingerprint(schema: &Schema, axis: usize, word: impl Fn(usize) -> Option<u64>) -> Option<u64> {
     let mut axes = std::iter::once(axis).chain(schema.tails_of(axis));
-    axes.try_fold(0, |hash, axis| Some(FxBuildHasher.hash_one((hash, axis, word(axis)?))))
+    axes.try_fold(0, |hash, axis| Some(scramble(FxBuildHasher.hash_one((hash, axis, word(axis)?)))))
+}
+
+/// Fingerprints are added together, and Fx is nearly linear: without this, keys (1, 2) and (2, 1) would share a lock.
+fn scramble(hash: u64) -> u64 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    (0..3).fold(hash, |hash, _| (hash ^ hash >> 32).wrapping_mul(ODD))
 }
 
 fn cells(span: Span, level: u32) -> std::ops::RangeInclusive<u64> {

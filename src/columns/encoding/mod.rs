@@ -72,6 +72,16 @@ pub trait Encoding {
         None
     }
 
+    /// Whether inexact values are common enough to be worth keeping whole, for index-only scans.
+    fn keeps_originals(&self) -> bool {
+        false
+    }
+
+    /// The first bytes of a value, as far as its codes hold them. They need not be kept twice.
+    fn start_of(&self, _stored: &Stored) -> Vec<u8> {
+        Vec::new()
+    }
+
     /// False if the codes say nothing about this test, so that every row would have to be rechecked.
     fn narrows(&self, _operator: &Operator) -> bool {
         true

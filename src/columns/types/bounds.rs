@@ -237,6 +237,10 @@ impl Encoding for Bounded {
     }
 
     unsafe fn suits(&self, sample: &[Datum]) -> bool {
+        // An empty table may come to hold any number of dimensions.
+        if sample.is_empty() {
+            return self.dimensions == MOST_DIMENSIONS;
+        }
         // SAFETY: the caller's promise.
         sample.iter().all(|value| unsafe { self.spans(self.own_bounds, *value) }.len() <= self.dimensions)
     }

@@ -35,6 +35,13 @@ fn check_operators(db: &mut Db, class: &str) {
     ));
     assert!(!operators.is_empty());
     operators.iter().for_each(|operator| check_search(db, &format!("t.g {operator} a.g")));
+    for operator in &operators {
+        let arrays = "(SELECT array_agg(g ORDER BY id) AS g FROM a GROUP BY id % 9) a";
+        db.assert_matches_table_scan(
+            "ix",
+            &format!("SELECT (SELECT count(*) FROM t WHERE t.g {operator} ANY (a.g)) FROM {arrays}"),
+        );
+    }
     check_search(db, "t.g IS NULL");
     db.run("SELECT qheap_verify('ix', true)");
 }
@@ -81,7 +88,9 @@ fn geometry_in_the_plane() {
 fn geometry_in_four_dimensions() {
     let Some(mut db) = with_postgis(Db::fresh()) else { return };
     create_tables(&mut db, "geometry", "gist_geometry_ops_nd", &[PLAIN]);
+    db.run("INSERT INTO t (g) VALUES (ST_Point('inf', 1)), ('POINT(1e300 1)'), ('LINESTRING(-1e300 0,1e300 0)')");
     check_order(&mut db, "<<->>");
+    db.run("DELETE FROM t WHERE ST_XMax(g) > 1e9");
     check_functions(&mut db, "ST_3DIntersects", "");
     check_functions(&mut db, "ST_3DDWithin ST_3DDFullyWithin", ", 0.3");
     create_tables(&mut db, "geometry", "gist_geometry_ops_nd", &[]);

@@ -15,7 +15,8 @@ pub const STRANGE: &str = "GEOMETRYCOLLECTION EMPTY|GEOMETRYCOLLECTION(POINT EMP
     POINT Z (1 1 1e300)|SRID=4326;POINT(1 1)|SRID=3857;LINESTRING(0 0,3 3,4 1)";
 pub const GLOBAL: &str = "POINT EMPTY|POLYGON EMPTY|POINT(180 0)|POINT(-180 0)|POINT(0 90)|POINT(70 90)|POINT(0 -90)|POINT(0 0)|\
     LINESTRING(179 1,-179 -1)|LINESTRING(0 89,180 89)|POLYGON((0 85,120 85,-120 85,0 85))|POLYGON((178 -2,-178 -2,-178 2,178 2,178 -2))|\
-    POINT Z (1 1 100)|MULTIPOINT((179.9 0),(-179.9 0))";
+    POINT Z (1 1 100)|POINT M (1 1 100)|LINESTRING M (0 1 1,1 2 2,2 1 3)|LINESTRING M (0 -1 1,1 -2 2,2 -1 3)|\
+    POINT(10 0)|POINT(10 -1e-5)|POINT(1e-13 0)|LINESTRING(180 -10,180 10)|MULTIPOINT((179.9 0),(-179.9 0))";
 
 /// On a coarse grid, so that many touch. `place` gives a corner.
 fn random(rng: &mut Rng, place: fn(&mut Rng) -> (f64, f64)) -> String {
@@ -35,10 +36,11 @@ fn on_the_plane(rng: &mut Rng) -> (f64, f64) {
     (f64::from(rng.i8(-9..25)) * 0.1, f64::from(rng.i8(-9..25)) * 0.1)
 }
 
-/// Near the antimeridian, a pole or the origin.
+/// Near the antimeridian, a pole or the origin, or closer together than a `float4` can tell.
 fn on_the_globe(rng: &mut Rng) -> (f64, f64) {
     let (x, y) = on_the_plane(rng);
-    match rng.u8(..3) {
+    match rng.u8(..4) {
+        3 => (10.0, 50.0 + y * 1e-5),
         0 => (if x > 1.0 { x - 181.0 } else { x + 178.0 }, y),
         1 => (x * 70.0, (90.0 - y.abs()).copysign(x)),
         _ => (x, y),

@@ -40,6 +40,22 @@ fn bookings_conflict_only_if_all_their_keys_agree() {
 }
 
 #[test]
+fn each_combination_of_two_keys_has_a_lock_of_its_own() {
+    let mut db = Db::fresh();
+    db.run("CREATE TABLE t (a int4, b int4, r int4range); CREATE INDEX ix ON t USING qheap_gist (a, b, r)");
+    db.run(&Scan::Index.settings());
+    let lock_of = |key: i32| {
+        let locks = "SELECT page FROM pg_locks WHERE relation = 'ix'::regclass AND mode = 'SIReadLock' AND pid = pg_backend_pid()";
+        db.rows(&format!(
+            "BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT FROM t WHERE a = {} AND b = {}; {locks}; ROLLBACK",
+            key / 20,
+            key % 20
+        ))
+    };
+    assert_eq!((0..400).flat_map(lock_of).collect::<std::collections::BTreeSet<_>>().len(), 400);
+}
+
+#[test]
 fn windows_conflict_whenever_they_meet_and_not_when_far_apart() {
     let mut db = Db::fresh();
     db.run("CREATE TABLE t (during int8range); CREATE INDEX ix ON t USING qheap_gist (during)");

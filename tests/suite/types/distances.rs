@@ -45,3 +45,13 @@ fn the_index_says_that_it_orders_by_distance() {
     let property = "SELECT pg_index_column_has_property('ix', n, 'distance_orderable') FROM generate_series(1, 2) n";
     assert_eq!(db.rows(property), ["t", "f"]);
 }
+
+#[test]
+fn a_gist_index_keeps_its_ordering_beside_ours() {
+    let mut db = Db::fresh();
+    db.run(
+        "CREATE EXTENSION btree_gist; CREATE TABLE t AS SELECT generate_series(1, 9000) AS k;
+         CREATE INDEX theirs ON t USING gist (k); CREATE INDEX ON t USING qheap_gist (k) WHERE k < 9; ANALYZE t",
+    );
+    assert!(db.plan("SELECT k FROM t ORDER BY k <-> 500 LIMIT 3").contains("using theirs"));
+}

@@ -34,7 +34,7 @@ fn cube_operators_and_distances_match_a_table_scan() {
             db.assert_scans_match(&[Scan::Index], "ix", &format!("SELECT ({nearest}) FROM a"));
         }
         db.run(
-            "INSERT INTO t VALUES (0, '(NaN,1)'), (0, '(0,0),(NaN,NaN)'); INSERT INTO a SELECT * FROM t WHERE n = 0",
+            "INSERT INTO t VALUES (0, '(NaN,1)'), (0, '(0,0),(NaN,NaN)'), (0, '(NaN),(5)'); INSERT INTO a SELECT * FROM t WHERE n = 0",
         );
         for operator in ["&&", "=", "@>", "<@"] {
             db.assert_matches_table_scan(
@@ -102,6 +102,20 @@ fn a_class_in_sql_indexes_a_new_type() {
 }
 
 #[test]
+fn a_bounds_function_starts_afresh_after_an_error_or_a_new_definition() {
+    let mut db = Db::fresh();
+    let define =
+        |body: &str| format!("CREATE OR REPLACE FUNCTION bounds(b band) RETURNS float8[] IMMUTABLE RETURN {body}");
+    db.run(&format!("{BAND}; {}; CREATE INDEX ix ON t USING qheap_gist (b band_ops)", class("band_ops", "bounds")));
+    db.run(&format!("BEGIN; {}; INSERT INTO t VALUES (0, (1, 1)); SAVEPOINT s", define("ARRAY[-1 / b.width, -1]")));
+    db.expect_error("INSERT INTO t VALUES (0, (1, 0))", SqlState::DIVISION_BY_ZERO);
+    db.run("ROLLBACK TO s; INSERT INTO t VALUES (0, (1, 1))");
+    db.run(&format!("{}; REINDEX INDEX ix; COMMIT", define("ARRAY[b.centre - b.width, b.centre + b.width]")));
+    db.reconnect();
+    assert_eq!(db.assert_matches_table_scan("ix", "SELECT n FROM t WHERE b && (515, 3)::band"), 2);
+}
+
+#[test]
 fn a_wrong_bounds_function_is_refused() {
     let mut db = Db::fresh();
     db.run(&format!(
@@ -114,4 +128,14 @@ fn a_wrong_bounds_function_is_refused() {
         assert!(!db.value::<bool>(&format!("SELECT amvalidate(oid) FROM pg_opclass WHERE opcname = '{function}'")));
         db.expect_error(&format!("CREATE INDEX ON t USING qheap_gist (b {function})"), SqlState::FEATURE_NOT_SUPPORTED);
     }
+}
+
+#[test]
+fn a_cube_with_a_nan_corner_is_ordered_as_the_operator_has_it() {
+    let mut db = Db::fresh();
+    db.run(
+        "CREATE EXTENSION qheap_gist_cube CASCADE; CREATE TABLE t (c cube); CREATE INDEX ix ON t USING qheap_gist (c);
+         INSERT INTO t VALUES ('(NaN),(5)'), ('(1)'), ('(7)')",
+    );
+    assert_eq!(db.rows_by(Scan::Index, "ix", "SELECT c <-> '(0)' FROM t ORDER BY 1"), ["0", "1", "7"]);
 }

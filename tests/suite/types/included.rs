@@ -62,3 +62,30 @@ fn a_row_that_is_too_wide_is_refused() {
     db.expect_error(wide, SqlState::PROGRAM_LIMIT_EXCEEDED);
     db.run("INSERT INTO t VALUES ('[1,2)', 'short'); SELECT qheap_verify('ix', true)");
 }
+
+#[test]
+fn keys_that_their_codes_do_not_spell_out_need_no_table() {
+    let mut db = Db::fresh();
+    for value in [
+        "md5(n::text) COLLATE \"C\"",
+        "repeat(md5(n::text), n % 7)::bytea",
+        "n::text::char(10)",
+        "n::bit(300)::varbit",
+        "(n / 4.0)::numeric(12, 4)",
+        "1 / (n + 0.1e-60)",
+        "n * interval '1 mon'",
+        "numrange(n, n + 0.50)",
+    ] {
+        db.run(&format!(
+            "DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT n % 20 AS k, {value} AS v FROM generate_series(1, 4000) n;
+             CREATE INDEX ix ON t USING qheap_gist (k, v); INSERT INTO t SELECT * FROM t LIMIT 99"
+        ));
+        db.run("VACUUM t");
+        let query = "SELECT v FROM t WHERE k = 5";
+        db.assert_scans_match(&[Scan::IndexOnly], "ix", query);
+        let fetched = "SELECT pg_stat_get_xact_blocks_fetched('t'::regclass)";
+        let counts = db.with_scan(Scan::IndexOnly, |db| db.rows(&format!("{fetched}; {query}; {fetched}")));
+        let [before, after] = [0, counts.len() - 1].map(|at| counts[at].parse::<i64>().expect("a count"));
+        assert!(after - before <= 2, "{value}: {} pages", after - before);
+    }
+}

@@ -36,6 +36,9 @@ const TABLES: &str = r#"
     CREATE TABLE middle PARTITION OF parent FOR VALUES IN (1, 2) PARTITION BY LIST (k);
     CREATE TABLE "leaf's %" PARTITION OF middle FOR VALUES IN (1);
     CREATE TABLE other (r int4range, k int4); ALTER TABLE parent ATTACH PARTITION other DEFAULT;
+    CREATE FOREIGN DATA WRAPPER nowhere; CREATE SERVER far FOREIGN DATA WRAPPER nowhere;
+    CREATE TABLE spread (LIKE parent) PARTITION BY LIST (k); CREATE INDEX partly_foreign ON spread USING gist (r);
+    CREATE FOREIGN TABLE abroad PARTITION OF spread DEFAULT SERVER far;
     CREATE INDEX own_name ON "leaf's %" USING gist (r) TABLESPACE elsewhere;
     COMMENT ON INDEX own_name IS 'a partition';
     CREATE INDEX whole ON parent USING gist (r);
@@ -59,8 +62,8 @@ fn the_statements_move_everything_and_change_nothing_else() {
     }
     db.run("SET DateStyle = 'SQL, DMY'; SET extra_float_digits = -9");
     let listed =
-        db.rows("SELECT count(*), bool_and(can_move), count(moves_with), min(bytes) > 0 FROM qheap_migrations()");
-    assert_eq!(listed, [if is_recent { "15|t|6|t" } else { "11|t|3|t" }]);
+        db.rows("SELECT count(*), bool_and(can_move), count(moves_with), max(bytes) > 0 FROM qheap_migrations()");
+    assert_eq!(listed, [if is_recent { "16|t|6|t" } else { "12|t|3|t" }]);
     let statements: Vec<String> = db.column("SELECT unnest(statements) FROM qheap_migrations()");
 
     db.reconnect();
@@ -122,4 +125,17 @@ fn a_role_without_rights_may_list() {
          CREATE ROLE lists_migrations; SET ROLE lists_migrations",
     );
     assert_eq!(db.rows("SELECT index_name, method, can_move FROM qheap_migrations()"), ["closed.t_p_idx|gist|t"]);
+}
+
+#[test]
+fn listing_runs_no_function_of_an_index() {
+    let mut db = Db::fresh();
+    db.run(
+        "CREATE FUNCTION one() RETURNS float8 LANGUAGE sql IMMUTABLE AS 'SELECT 1::float8';
+         CREATE FUNCTION inlined(float8) RETURNS float8 LANGUAGE sql IMMUTABLE AS 'SELECT $1 + one()';
+         CREATE TABLE t (x float8); CREATE INDEX ON t USING gist (point(inlined(x), one()));
+         CREATE OR REPLACE FUNCTION one() RETURNS float8 LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RAISE ''it ran''; END'",
+    );
+    db.reconnect();
+    assert_eq!(db.rows("SELECT can_move FROM qheap_migrations()"), ["t"]);
 }

@@ -46,3 +46,15 @@ fn citext_without_its_extension_is_named() {
     assert!(said.contains("qheap_gist_citext"), "{said}");
     assert_eq!(db.value::<i64>("SELECT qheap_count('ix', 'K5'::citext)"), 2);
 }
+
+#[test]
+fn analyze_says_when_an_index_has_outgrown_its_codes() {
+    let mut db = Db::fresh();
+    db.run(
+        "CREATE TABLE t (k text COLLATE \"C\"); CREATE INDEX ix ON t USING qheap_gist (k);
+         INSERT INTO t SELECT repeat('x', 41) || n FROM generate_series(1, 3000) n",
+    );
+    assert!(messages(&db, "ANALYZE t").contains("REINDEX it"));
+    assert_eq!(messages(&db, "REINDEX INDEX ix; ANALYZE t"), "");
+    assert!(db.buffers("SELECT k FROM t WHERE k BETWEEN repeat('x', 41) || 2000 AND repeat('x', 41) || 2005") < 15);
+}

@@ -76,6 +76,8 @@ fn parse(bytes: &[u8]) -> Option<Found> {
         for side in sides {
             *side = Some([f32::from_ne_bytes(take(&mut rest)?), f32::from_ne_bytes(take(&mut rest)?)]);
         }
+        // The operators take the third side of such a geography for m, and so find no z.
+        found[2].take_if(|_| has(IS_GEODETIC) && has(HAS_M) && !has(HAS_Z));
         return Some(Found::Box(found));
     }
     match (u32::from_ne_bytes(take(&mut rest)?), u32::from_ne_bytes(take(&mut rest)?)) {

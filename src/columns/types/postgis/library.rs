@@ -27,10 +27,11 @@ pub struct WithEmpty {
 /// For one of its two types.
 pub struct Library {
     type_oid: Oid,
-    schema: Oid,
     pub is_geography: bool,
-    /// Gives a copy of a value that keeps its box.
-    add_box: Option<Function>,
+    /// For `geometry` it gives a copy of a value that keeps its box, and for `geography` the key of PostGIS's GiST.
+    make_box: Option<Function>,
+    /// Grows a `geography` by a distance, or a `geometry` by an amount along each of its four dimensions.
+    pub expand: Option<Oid>,
     /// Gives the box that the 2-D operators of `geometry` use, which they find in a way of their own.
     plane_box: Option<Function>,
     /// Headers and boxes were seen to be as this module expects. If not, the index narrows nothing.
@@ -52,16 +53,18 @@ impl Library {
             return None;
         }
         let is_geography = &*name == c"geography";
-        let add_box = if is_geography {
-            function(schema, c"_st_expand", &[type_oid, pg_sys::FLOAT8OID])
+        let (make_box, expand) = if is_geography {
+            let expand = function(schema, c"_st_expand", &[type_oid, pg_sys::FLOAT8OID]);
+            (function(schema, c"geography_gist_compress", &[pg_sys::INTERNALOID]), expand)
         } else {
-            function(schema, c"postgis_addbbox", &[type_oid])
+            let expand = function(schema, c"st_expand", &[&[type_oid][..], &[pg_sys::FLOAT8OID; 4]].concat());
+            (function(schema, c"postgis_addbbox", &[type_oid]), expand)
         };
-        let [add_box, plane_box] =
-            [add_box, function(schema, c"postgis_getbbox", &[type_oid])].map(|oid| oid.map(Function::of));
+        let [make_box, plane_box] =
+            [make_box, function(schema, c"postgis_getbbox", &[type_oid])].map(|oid| oid.map(Function::of));
         let (with_empty, radii) = Default::default();
         let library =
-            Library { type_oid, schema, is_geography, add_box, plane_box, is_understood: true, with_empty, radii };
+            Library { type_oid, is_geography, make_box, expand, plane_box, is_understood: true, with_empty, radii };
         let library = Rc::new(Library { is_understood: library.passes_trial(), ..library });
         LIBRARIES.with_borrow_mut(|libraries| libraries.insert(type_oid.to_u32(), library.clone()));
         Some(library)
@@ -87,12 +90,7 @@ impl Library {
                     .iter()
                     .all(|is_plane| is_near(find("LINESTRING(1 2, 3 4)", *is_plane), &[[1.0, 3.0], [2.0, 4.0]]))
         };
-        boxes_are_right && find("POINT EMPTY", false) == Found::Empty
-    }
-
-    /// The function of this name that takes a value and so many `float8`s.
-    pub fn function_of_amounts(&self, name: &CStr, amounts: usize) -> Option<Oid> {
-        function(self.schema, name, &[vec![self.type_oid], vec![pg_sys::FLOAT8OID; amounts]].concat())
+        boxes_are_right && self.expand.is_some() && find("POINT EMPTY", false) == Found::Empty
     }
 
     fn parse(&self, text: &str) -> Datum {
@@ -112,16 +110,14 @@ impl Library {
     pub unsafe fn find_box(&self, value: Datum, is_plane: bool) -> Found {
         // SAFETY: the caller's promise. Each function was found by the types of its arguments.
         unsafe {
-            match (header::read(value), self.plane_box, self.add_box) {
+            match (header::read(value), self.plane_box, self.make_box) {
                 _ if !self.is_understood => Found::Unknown,
                 (Found::Unsaid | Found::Unknown, Some(plane_box), _) if is_plane => {
                     plane_box.call([value]).map_or(Found::Empty, |found| Found::Box(read_box2d(found)))
                 }
+                (Found::Unsaid, _, Some(compress)) if self.is_geography => gist_key(compress, value),
                 (Found::Unsaid, _, Some(add_box)) if !is_plane => {
-                    let no_distance = Datum::from(0f64.to_bits());
-                    let copy =
-                        if self.is_geography { add_box.call([value, no_distance]) } else { add_box.call([value]) };
-                    match copy.map(|copy| header::read(copy)) {
+                    match add_box.call([value]).map(|copy| header::read(copy)) {
                         // PostGIS can give a box to anything but a collection of empty shapes.
                         Some(Found::Unsaid) => Found::Empty,
                         found => found.unwrap_or(Found::Unknown),
@@ -174,6 +170,25 @@ fn function(schema: Oid, name: &CStr, arguments: &[Oid]) -> Option<Oid> {
         pg_sys::GetSysCacheOid(cache, oid_column, name.as_ptr().into(), arguments.into(), schema.into(), 0.into())
     };
     catalog::is_of_extension(pg_sys::ProcedureRelationId, oid, c"postgis").then_some(oid)
+}
+
+/// The box on the unit sphere, rounded as the operators round it. No other function gives that for a point.
+///
+/// # Safety
+/// `compress` is the function by which PostGIS's GiST makes a key, and `value` a geography.
+unsafe fn gist_key(compress: Function, value: Datum) -> Found {
+    let mut entry = pg_sys::GISTENTRY { key: value, leafkey: true, ..Default::default() };
+    // SAFETY: the caller's promise. For a leaf, it reads only the entry's key, and returns an entry with a varlena.
+    let key = unsafe {
+        compress
+            .call([Datum::from(&raw mut entry)])
+            .map(|made| datum::content((*made.cast_mut_ptr::<pg_sys::GISTENTRY>()).key))
+    };
+    let ends: Vec<f32> = key.unwrap_or_default().as_chunks().0.iter().copied().map(f32::from_ne_bytes).collect();
+    match ends.as_chunks().0 {
+        [x, y, z] => Found::Box([Some(*x), Some(*y), Some(*z), None]),
+        _ => Found::Unknown,
+    }
 }
 
 /// # Safety

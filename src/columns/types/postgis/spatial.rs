@@ -88,11 +88,16 @@ impl<const DIMENSIONS: usize> Spatial<DIMENSIONS> {
         if !sides.iter().flatten().all(|[low, high]| f32::MIN <= *low && low <= high && *high <= f32::MAX) {
             return Extent::Odd;
         }
-        // Beyond the plane, PostGIS takes a side that ends at the greatest float for one that is missing.
-        for side in sides.iter_mut().filter(|_| DIMENSIONS != PLANE) {
-            side.take_if(|[_, high]| *high == f32::MAX);
+        // Beyond the plane, PostGIS takes the greatest float for a sign that a side is missing or unknown.
+        if DIMENSIONS != PLANE && sides.iter().flatten().flatten().any(|end| end.abs() == f32::MAX) {
+            return Extent::Odd;
         }
         Extent::Ordinary(sides)
+    }
+
+    /// Whether the operator can tell more than the box does. Two geographies without z have the same side for m.
+    fn is_doubtful(extent: &Extent) -> bool {
+        matches!(extent, Extent::Odd) || (DIMENSIONS == GLOBE && matches!(extent, Extent::Ordinary([_, _, None, _])))
     }
 
     fn overlap(&self) -> Option<Operator> {
@@ -145,7 +150,7 @@ impl<const DIMENSIONS: usize> Encoding for Spatial<DIMENSIONS> {
             key.set(place.axis + own, span.min, span.max);
         }
         place.tag(key, Tag::Empty, matches!(extent, Extent::Empty));
-        place.tag(key, Tag::Inexact, matches!(extent, Extent::Odd));
+        place.tag(key, Tag::Inexact, Self::is_doubtful(&extent));
     }
 
     fn narrows(&self, _: &Operator) -> bool {
@@ -186,6 +191,8 @@ impl<const DIMENSIONS: usize> Encoding for Spatial<DIMENSIONS> {
         }
         choices.add(search::reaching(operator.test, &sides));
         if !only_reaches {
+            // With an array, one element could pass the condition and another the test.
+            choices.recheck |= operator.test == Test::Same;
             let lies_within = search::lies_within(sides);
             choices.tests.push(Box::new(move |row| row.has(Tag::Empty) || lies_within(row)));
         }
@@ -244,12 +251,8 @@ impl<const DIMENSIONS: usize> Encoding for Spatial<DIMENSIONS> {
     fn loosening(&self) -> Option<Loosening> {
         const METRES: f64 = 0.001;
         const ALL_OF_M: f64 = 1e38;
-        let (name, amounts): (_, &[f64]) = match DIMENSIONS {
-            PLANE => return None,
-            GLOBE => (c"_st_expand", &[METRES]),
-            _ => (c"st_expand", &[0.0, 0.0, 0.0, ALL_OF_M]),
-        };
-        Some(Loosening { function: self.library.function_of_amounts(name, amounts.len())?, amounts })
+        let amounts: &[f64] = if DIMENSIONS == GLOBE { &[METRES] } else { &[0.0, 0.0, 0.0, ALL_OF_M] };
+        Some(Loosening { function: self.library.expand.filter(|_| DIMENSIONS != PLANE)?, amounts })
     }
 
     fn advice(&self) -> &'static str {

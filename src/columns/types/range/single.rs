@@ -48,6 +48,10 @@ impl Encoding for Ranges {
         }
     }
 
+    fn keeps_originals(&self) -> bool {
+        self.0.ends.element().is_some_and(|element| element.keeps_originals())
+    }
+
     fn can_return(&self) -> bool {
         self.0.ends.can_return()
     }

@@ -39,6 +39,14 @@ impl Scalar for Binary {
         self.strings.narrows(comparison)
     }
 
+    fn keeps_originals(&self) -> bool {
+        true
+    }
+
+    fn start_of(&self, code: &Code) -> Vec<u8> {
+        if self.is_bits { Vec::new() } else { self.strings.start_of(code) }
+    }
+
     fn can_return(&self) -> bool {
         self.strings != Strings::Hashed
     }

@@ -48,6 +48,10 @@ impl Scalar for Length {
         Spellings { usual: is(spell(code, false)), other: is(spell(code, true)) }
     }
 
+    fn keeps_originals(&self) -> bool {
+        true
+    }
+
     fn can_return(&self) -> bool {
         self.variant > 0
     }

@@ -47,6 +47,10 @@ impl Scalar for Numeric {
         }
     }
 
+    fn keeps_originals(&self) -> bool {
+        true
+    }
+
     fn can_return(&self) -> bool {
         self.tails > 0
     }

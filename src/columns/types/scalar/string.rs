@@ -95,6 +95,13 @@ impl Strings {
         Code { head: u64::from_be_bytes(words[0]), tails, exact: fits, digest_words: DIGEST_WORDS }
     }
 
+    /// As many of a string's first bytes as its code holds.
+    pub fn start_of(self, code: &Code) -> Vec<u8> {
+        let (mut bytes, length) = self.decode(code);
+        bytes.truncate(if length == usize::from(CUT_SHORT) && !self.is_ordered() { 0 } else { length });
+        bytes
+    }
+
     /// The bytes of an exact code, zeros and all, and its length.
     pub fn decode(self, code: &Code) -> (Vec<u8>, usize) {
         let mut bytes: Vec<u8> = code.words().take(self.words()).flat_map(u64::to_be_bytes).collect();

@@ -134,6 +134,14 @@ impl Scalar for Text {
         Spellings { usual: code.exact && !self.is_lower_case && !lost_spaces(), other: false }
     }
 
+    fn keeps_originals(&self) -> bool {
+        true
+    }
+
+    fn start_of(&self, code: &Code) -> Vec<u8> {
+        self.strings.start_of(code)
+    }
+
     fn can_return(&self) -> bool {
         self.strings != Strings::Hashed && !self.is_lower_case
     }

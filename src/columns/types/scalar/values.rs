@@ -76,6 +76,16 @@ pub trait Scalar {
         None
     }
 
+    /// As [`Encoding::keeps_originals`].
+    fn keeps_originals(&self) -> bool {
+        false
+    }
+
+    /// As [`Encoding::start_of`].
+    fn start_of(&self, _code: &Code) -> Vec<u8> {
+        Vec::new()
+    }
+
     /// The type whose B-tree order says which values are equal.
     fn compared_as(&self, request: &Request) -> Oid {
         request.class_type
@@ -125,7 +135,7 @@ pub trait Scalar {
 }
 
 /// Equal values can be written differently, as 1.5 and 1.50 are, and a code does not say how. A type may know two
-/// ways, which a tag tells apart. A value that is written in neither is tagged as inexact, and read from the table.
+/// ways, which a tag tells apart. A value that is written in neither is tagged as inexact.
 #[derive(Clone, Copy)]
 pub struct Spellings {
     pub usual: bool,
@@ -346,6 +356,14 @@ impl<S: Scalar + 'static> Encoding for Values<S> {
 
     unsafe fn decode(&self, stored: &Stored) -> Option<Datum> {
         self.scalar.decode(&stored.low(), stored.has(Tag::Turned))
+    }
+
+    fn keeps_originals(&self) -> bool {
+        self.scalar.keeps_originals()
+    }
+
+    fn start_of(&self, stored: &Stored) -> Vec<u8> {
+        self.scalar.start_of(&stored.low())
     }
 
     fn narrows(&self, operator: &Operator) -> bool {
