@@ -81,7 +81,9 @@ fn is_guarded(table: Relation, count: u64) -> bool {
     // SAFETY: a function runs under an active snapshot.
     let lock = || unsafe { storage::lock_whole(table, pg_sys::GetActiveSnapshot()) };
     // A DELETE may be past its check for such locks, and not yet have cleared its page's bit in the visibility map.
-    (count >= FEWEST_ROWS).then(lock).is_some_and(|()| !table::has_other_writers(table))
+    // So the test comes after the lock. It comes before too, since a lock in vain conflicts with every writer.
+    let may_succeed = count >= FEWEST_ROWS && !table::has_other_writers(table) && table::is_all_visible(table, count);
+    may_succeed.then(lock).is_some_and(|()| !table::has_other_writers(table))
 }
 
 /// Counts the rows for which `counts` says so. If `is_visibility_enough`, it is not asked about rows that everyone sees.
