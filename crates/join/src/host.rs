@@ -29,11 +29,8 @@ pub trait Host {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OutOfMemory;
 
-/// Makes room for `more` elements. It grows by a quarter, since doubling would overshoot the budget by as much again.
+/// Makes room for `more` elements. What doubling reserves beyond the budget is never touched.
 #[inline]
 pub(crate) fn reserve<T>(vector: &mut Vec<T>, more: usize) -> Result<(), OutOfMemory> {
-    if vector.capacity() - vector.len() >= more {
-        return Ok(());
-    }
-    vector.try_reserve_exact(more.max(vector.len() / 4)).map_err(|_| OutOfMemory)
+    vector.try_reserve(more).map_err(|_| OutOfMemory)
 }

@@ -142,7 +142,9 @@ impl Search {
         while below.visits.len() < FULL_QUEUE
             && let Some(&Visit { window: number, target }) = queue.visits.get(queue.served)
         {
-            queue.visits.get(queue.served + NODES_AHEAD).filter(|_| is_cold).into_iter().for_each(ask_for);
+            if let Some(later) = queue.visits.get(queue.served + NODES_AHEAD).filter(|_| is_cold) {
+                ask_for(later);
+            }
             queue.served += 1;
             let window = &self.windows[number as usize];
             if window.probe < first_probe {

@@ -53,6 +53,24 @@ pub struct Probe {
 }
 
 impl Probe {
+    /// Appends the start of its record: flags, the number of spans, and the spans. The values follow.
+    #[inline]
+    pub(crate) fn write_head(&self, is_matched: bool, record: &mut Vec<u64>) {
+        record.push(u64::from(self.is_exact) | u64::from(is_matched) << 1 | (self.spans.len() as u64) << 2);
+        record.extend(self.spans.iter().flat_map(|span| [span.min, span.max]));
+    }
+
+    /// Becomes the probe of a record, and returns whether that has matched.
+    #[inline]
+    pub(crate) fn read(&mut self, record: &[u64]) -> bool {
+        let (spans, values) = record[1..].split_at(2 * (record[0] >> 2) as usize);
+        self.is_exact = record[0] & 1 != 0;
+        self.spans.clear();
+        self.spans.extend(spans.as_chunks().0.iter().map(|&[min, max]| Span { min, max }));
+        values.clone_into(&mut self.values);
+        record[0] & 2 != 0
+    }
+
     pub(crate) fn without_values(&self) -> Probe {
         Probe { spans: self.spans.clone(), is_exact: self.is_exact, values: Vec::new() }
     }

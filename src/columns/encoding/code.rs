@@ -113,6 +113,9 @@ impl Code {
 
     #[inline]
     fn limits(&self, limit: fn(u64) -> Span) -> Codes {
+        if self.tails.is_empty() {
+            return Codes { head: limit(self.head), tails: Vec::new() };
+        }
         let ordered = &self.tails[..self.tails.len().saturating_sub(self.digest_words)];
         Codes { head: limit(self.head), tails: ordered.iter().copied().map(limit).collect() }.padded(self.tails.len())
     }

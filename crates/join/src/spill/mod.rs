@@ -104,21 +104,19 @@ impl Spill {
         !self.has_begun && self.waiting[0].probes.len() >= SAMPLED_PROBES
     }
 
-    /// Sends a probe to the next part that it meets. Returns false if there is none. Its record holds flags, the
-    /// number of spans, the spans and the values.
+    /// Sends a probe to the next part that it meets. Returns false if there is none.
     pub fn forward(&mut self, probe: &Probe, is_matched: bool, host: &mut impl Host) -> bool {
         let is_next = |part: &&mut Part| self.space.reaches(probe, &part.bounds);
         let Some(part) = self.waiting.iter_mut().rev().find(is_next) else { return false };
         self.scratch.clear();
-        self.scratch.extend([u64::from(probe.is_exact) | u64::from(is_matched) << 1, probe.spans.len() as u64]);
-        probe.spans.iter().for_each(|span| self.scratch.extend([span.min, span.max]));
+        probe.write_head(is_matched, &mut self.scratch);
         part.probes.append(&[&self.scratch, &probe.values], &mut self.file, host);
         true
     }
 
     /// Overwrites `probe` with the current part's next one, and returns whether it has matched in an earlier part.
     pub fn next_probe(&mut self, probe: &mut Probe, host: &mut impl Host) -> Option<bool> {
-        self.arriving.next(&mut self.scratch, &mut self.file, host).then(|| parse_probe(&self.scratch, probe))
+        self.arriving.next(&mut self.scratch, &mut self.file, host).then(|| probe.read(&self.scratch))
     }
 
     /// Moves on to the topmost part, unless there is none. Its rows go to the empty `table` if they fit, and
@@ -154,7 +152,7 @@ impl Spill {
         let (mut reader, mut probes) = (part.probes.peek(), Vec::new());
         while probes.len() < SAMPLED_PROBES && reader.next(&mut self.scratch, &mut self.file, host) {
             let mut probe = Probe::default();
-            parse_probe(&self.scratch, &mut probe);
+            probe.read(&self.scratch);
             probes.push(probe);
         }
         let affordable = self.table_budget / 2 / (size_of::<Sample>() + 8 * self.space.coordinates());
@@ -188,14 +186,4 @@ impl Spill {
         parts.iter_mut().for_each(|part| part.rows.close(&mut self.file, host));
         self.waiting.extend(parts.into_iter().rev());
     }
-}
-
-/// Overwrites `probe`, and returns whether it has matched.
-fn parse_probe(record: &[u64], probe: &mut Probe) -> bool {
-    let (spans, values) = record[2..].split_at(2 * record[1] as usize);
-    probe.is_exact = record[0] & 1 != 0;
-    probe.spans.clear();
-    probe.spans.extend(spans.as_chunks().0.iter().map(|&[min, max]| Span { min, max }));
-    values.clone_into(&mut probe.values);
-    record[0] & 2 != 0
 }

@@ -20,16 +20,20 @@ pub fn read(stored: &[u8]) -> Option<[RangeBound; 2]> {
     }
     let mut offset = 0;
     let type_oid = Oid::from(u32::from_ne_bytes(take(stored, &mut offset)));
-    Some([0, 1].map(|end| {
-        let infinite = flags & UNBOUNDED[end] != 0;
-        let val = match type_oid {
-            _ if infinite => Datum::from(0),
-            pg_sys::NUMRANGEOID => take_varlena(stored, &mut offset),
-            _ if is_narrow(type_oid) => Datum::from(i32::from_ne_bytes(take(stored, &mut offset))),
-            _ => Datum::from(i64::from_ne_bytes(take(stored, &mut offset))),
-        };
-        RangeBound { val, infinite, inclusive: flags & INCLUSIVE[end] != 0, lower: end == 0 }
-    }))
+    Some([read_bound(stored, &mut offset, type_oid, flags, 0), read_bound(stored, &mut offset, type_oid, flags, 1)])
+}
+
+/// As a call, this would pass its result through memory, which costs more than reading it.
+#[inline(always)]
+fn read_bound(stored: &[u8], offset: &mut usize, type_oid: Oid, flags: u8, end: usize) -> RangeBound {
+    let infinite = flags & UNBOUNDED[end] != 0;
+    let val = match type_oid {
+        _ if infinite => Datum::from(0),
+        pg_sys::NUMRANGEOID => take_varlena(stored, offset),
+        _ if is_narrow(type_oid) => Datum::from(i32::from_ne_bytes(take(stored, offset))),
+        _ => Datum::from(i64::from_ne_bytes(take(stored, offset))),
+    };
+    RangeBound { val, infinite, inclusive: flags & INCLUSIVE[end] != 0, lower: end == 0 }
 }
 
 #[inline]
