@@ -6,8 +6,8 @@ from .cluster import OURS, throwaway_cluster
 from .report import Options, Report
 
 MOST_OVERHEAD = 0.02
-SESSIONS = 15
-PLANS_A_SESSION = 400
+SESSIONS = 40
+PLANS_A_SESSION = 300
 
 # The schemas differ in the method of one index, which no query uses. Only the one that is ours loads the library.
 TABLES = """
@@ -19,7 +19,7 @@ CREATE TABLE stays AS SELECT i AS id, i % 1000 AS room, i % 999 AS guest, int4ra
 ALTER TABLE rooms ADD PRIMARY KEY (id); ALTER TABLE guests ADD PRIMARY KEY (id); ALTER TABLE stays ADD PRIMARY KEY (id);
 CREATE INDEX ON stays USING {method} (days); VACUUM ANALYZE rooms, guests, stays;
 """
-# The fastest half of a session's plans are those that nothing else on the machine disturbed.
+# EXPLAIN gives whole microseconds, so times are averaged: all but those that something else on the machine disturbed.
 TIMER = """
 CREATE FUNCTION planning_micros(query text, plans int) RETURNS float8 LANGUAGE plpgsql AS $$
 DECLARE plan json; times float8[];
@@ -28,7 +28,7 @@ BEGIN
     EXECUTE 'EXPLAIN (SUMMARY, FORMAT JSON) ' || query INTO plan;
     times := times || (plan -> 0 ->> 'Planning Time')::float8;
   END LOOP;
-  RETURN 1000 * avg(time) FROM (SELECT time FROM unnest(times) time ORDER BY 1 LIMIT plans / 2) fastest;
+  RETURN 1000 * avg(time) FROM unnest(times) time WHERE time < (SELECT 1.3 * min(t) + 0.0025 FROM unnest(times) t);
 END $$;
 """
 QUERIES = {

@@ -14,6 +14,7 @@ mod several_orders;
 mod truncate;
 mod vacuum;
 
+pub use cost::estimate as estimate_cost;
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum, Oid};
 

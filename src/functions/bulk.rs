@@ -5,7 +5,7 @@ use std::slice::from_ref;
 
 use pgrx::pg_sys::{self, Datum};
 use qheap_join::{Code, Dimension, Host, Join, Kind, Probe, Row, Side, Space};
-use qheap_tree::model::{Key, Query, Schema, Tag};
+use qheap_tree::model::{Address, Key, Query, Schema, Tag};
 use qheap_tree::{Batch, Duplicates, Pair, Scan, partners_of_key};
 
 use super::access::Access;
@@ -15,6 +15,9 @@ use crate::host::join_file::{self, JoinFile};
 use crate::host::memory::Context;
 use crate::host::settings;
 use crate::storage::OpenIndex;
+
+/// Each table's sorted addresses take one such share of `work_mem`, and the join the rest.
+const SHARES_OF_MEMORY: usize = 16;
 
 /// Whether the pairs in a window outnumber half the rows, beyond which fetching every row pays. `rows` is about how
 /// many each index has there.
@@ -45,6 +48,8 @@ pub fn is_faster(smaller: &OpenIndex, larger: &OpenIndex, window: &Query, rows: 
 struct Input {
     index: OpenIndex,
     addresses: Addresses,
+    /// The next addresses, last first. In the table's order, rows of one page share a visit to it.
+    sorted: Vec<Address>,
     source: RowSource,
     /// The values that the join last lent.
     current: *const u64,
@@ -56,7 +61,12 @@ impl Input {
         let columns = self.index.columns();
         loop {
             pgrx::check_for_interrupts!();
-            let address = self.addresses.next(&self.index)?;
+            if self.sorted.is_empty() {
+                let most = settings::work_memory() / size_of::<Address>() / SHARES_OF_MEMORY;
+                self.sorted.extend(std::iter::from_fn(|| self.addresses.next(&self.index)).take(most));
+                self.sorted.sort_unstable_by(|a, b| b.cmp(a));
+            }
+            let address = self.sorted.pop()?;
             // SAFETY: a row is used only once its visit has succeeded, and is copied before `scratch` is reset again.
             let key = unsafe {
                 scratch.reset();
@@ -121,6 +131,7 @@ impl Bulk {
                 source: RowSource::new((access.table, index.relation()), true),
                 index,
                 addresses,
+                sorted: Vec::new(),
                 current: std::ptr::null(),
             }
         };
@@ -128,7 +139,7 @@ impl Bulk {
         let (scratch, file) = (Context::new(c"qheap_gist row"), JoinFile::new(Context::new(c"qheap_gist file")));
         let inner = Kind { returns_pairs: true, rows: Side::default(), probes: Side::default() };
         Bulk {
-            join: Join::new(space, inner, settings::work_memory()),
+            join: Join::new(space, inner, settings::work_memory() / SHARES_OF_MEMORY * (SHARES_OF_MEMORY - 2)),
             inputs: Inputs { built: input(smaller), probing: input(larger), words, scratch, file, is_exact: false },
         }
     }

@@ -95,10 +95,10 @@ unsafe fn path(
 ) -> Option<*mut Path> {
     // SAFETY: the caller's promise.
     unsafe {
-        let count = lone_count(root, &*result).filter(|_| !table.baserestrictinfo.is_null())?;
         // These are the conditions that a partial index's predicate does not imply.
         let conditions = members::<RestrictInfo>(index.indrestrictinfo);
         let matches: Vec<Match> = conditions.map(|it| Match::find_fixed((*it).clause, index)).collect::<Option<_>>()?;
+        let count = (!table.baserestrictinfo.is_null()).then(|| lone_count(root, &*result))??;
         let fallback = table.cheapest_total_path.as_ref().filter(|_| !is_known_inexact(root, index, &matches))?;
 
         let (expressions, numbers) = search::to_lists(index, &matches);

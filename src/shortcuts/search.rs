@@ -24,7 +24,16 @@ impl Match {
     pub unsafe fn find(clause: *mut Expr, index: &IndexOptInfo) -> Option<Match> {
         // SAFETY: the caller's promise. An index has a family and a collation for each key column.
         unsafe {
-            let commuted = nodes::as_operation(clause).and_then(|operation| nodes::commuted(operation));
+            // Most clauses are on other columns, which shows without a look at the catalogs.
+            let is_indexed = |operand: *mut pg_sys::Node| {
+                (0..index.nkeycolumns)
+                    .any(|column| pg_sys::match_index_to_operand(operand, column, std::ptr::from_ref(index).cast_mut()))
+            };
+            let operation = nodes::as_operation(clause);
+            if operation.as_ref().is_some_and(|operation| !members(operation.args).any(is_indexed)) {
+                return None;
+            }
+            let commuted = operation.and_then(|operation| nodes::commuted(operation));
             let on_column = |clause: *mut Expr, column: usize| {
                 let condition = IndexCondition::new(clause, column, *index.opfamily.add(column))?;
                 let (collation, index) = (*index.indexcollations.add(column), std::ptr::from_ref(index).cast_mut());

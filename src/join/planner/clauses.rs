@@ -31,6 +31,28 @@ pub unsafe fn may_be_search(condition: *const RestrictInfo) -> bool {
     }
 }
 
+/// Whether a join's conditions may hold an overlap. It spares other joins the dearer look-ups.
+///
+/// # Safety
+/// `conditions` are those of a join.
+pub unsafe fn may_hold_overlap(conditions: *mut List) -> bool {
+    let mut inequalities = 0;
+    // SAFETY: the caller's promise.
+    unsafe {
+        members::<RestrictInfo>(conditions).filter(|it| may_be_search(*it)).any(|condition| {
+            let operator = nodes::as_operation((*condition).clause).map(|operation| operation.opno);
+            match operator.map(nodes::operator_name) {
+                Some(b"<>") => false,
+                Some(b"<" | b"<=" | b">=" | b">") => {
+                    inequalities += 1;
+                    inequalities > 1
+                }
+                _ => true,
+            }
+        })
+    }
+}
+
 /// Whether operators ask for an overlap, as any does but one inequality alone.
 pub fn is_overlap(operators: &[Oid]) -> bool {
     operators.len() > 1 || operators.iter().any(|operator| !codes::is_inequality(*operator))

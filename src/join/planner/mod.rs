@@ -61,7 +61,7 @@ unsafe extern "C-unwind" fn add_paths(
             _ => return,
         };
         let conditions = (*extra).restrictlist;
-        if !IS_ENABLED.get() || !members(conditions).any(|it| clauses::may_be_search(it)) || !is_allowed(root, &*join) {
+        if !IS_ENABLED.get() || !clauses::may_hold_overlap(conditions) || !is_allowed(root, &*join) {
             return;
         }
         for &builds_left in ways {

@@ -12,10 +12,9 @@ use pgrx::pg_sys::{self, Cost, IndexClause, IndexOptInfo, IndexPath, JoinType, O
 use pgrx::pg_sys::{PlannerInfo, RelOptInfo, RestrictInfo};
 
 use super::{clauses, cost, sample};
+use crate::am;
 use crate::host::memory::members;
 use crate::host::nodes::{self, list};
-use crate::host::relation::Relation;
-use crate::storage;
 
 /// What a probe is taken to find when there is nothing to try it with. Most joins give a few partners a row, and a low
 /// guess errs towards the loop, which is never slower than an overlap join by more than a small factor.
@@ -46,15 +45,12 @@ unsafe extern "C-unwind" fn watch_indexes(root: *mut PlannerInfo, oid: Oid, is_p
             pg_sys::ffi::pg_guard_ffi_boundary(|| next(root, oid, is_parent, table));
         }
         for info in members::<IndexOptInfo>((*table).indexlist).map(|info| &mut *info) {
-            // None of PostgreSQL's own methods has both these abilities.
-            if info.amcanorderbyop && info.amsearcharray && !info.hypothetical {
-                let index = Relation::new(pg_sys::index_open(info.indexoid, pg_sys::NoLock as i32));
-                if storage::is_ours(index) {
-                    #[allow(clippy::missing_transmute_annotations, reason = "the field's type differs by version")]
-                    let callback = std::mem::transmute(estimate as *const ());
-                    info.amcostestimate = Some(callback);
-                }
-                index.close();
+            if info.amcostestimate.is_some_and(|own| own as usize == am::estimate_cost as *const () as usize)
+                && !info.hypothetical
+            {
+                #[allow(clippy::missing_transmute_annotations, reason = "the field's type differs by version")]
+                let callback = std::mem::transmute(estimate as *const ());
+                info.amcostestimate = Some(callback);
             }
         }
     }
@@ -74,10 +70,10 @@ unsafe extern "C-unwind" fn estimate(
 ) {
     // SAFETY: the planner passes a path over one of our indexes, which it has locked, and places for the results.
     unsafe {
-        let index = Relation::new(pg_sys::index_open((*(*path).indexinfo).indexoid, pg_sys::NoLock as i32));
-        let own = (*index.rd_indam).amcostestimate.expect("the access method has costs");
-        pg_sys::ffi::pg_guard_ffi_boundary(|| own(root, path, loops, startup, total, selectivity, correlation, pages));
-        if let Some(Probe { share, exact_tests }) = probe(root, &mut *path, index) {
+        pg_sys::ffi::pg_guard_ffi_boundary(|| {
+            am::estimate_cost(root, path, loops, startup, total, selectivity, correlation, pages)
+        });
+        if let Some(Probe { share, exact_tests }) = probe(root, &mut *path) {
             let costs_of = |share: f64| {
                 let rows = (share * (*(*path).path.parent).tuples).max(1.0);
                 let mut costs = pg_sys::GenericCosts { numIndexTuples: rows, ..Default::default() };
@@ -88,7 +84,6 @@ unsafe extern "C-unwind" fn estimate(
             *total = (*total - before.indexTotalCost + after.indexTotalCost).max(*startup) + exact_tests;
             (*selectivity, *pages) = (share, after.numIndexPages);
         }
-        index.close();
     }
 }
 
@@ -103,8 +98,8 @@ struct Probe {
 /// Gives nothing unless the path is the inner side of an overlap join. It then corrects the path's rows too.
 ///
 /// # Safety
-/// `path` is a path over `index`, in the planning under way at `root`.
-unsafe fn probe(root: *mut PlannerInfo, path: &mut IndexPath, index: Relation) -> Option<Probe> {
+/// `path` is a path over one of our indexes, in the planning under way at `root`.
+unsafe fn probe(root: *mut PlannerInfo, path: &mut IndexPath) -> Option<Probe> {
     // SAFETY: the caller's promise.
     unsafe {
         let (parameters, table) = (path.path.param_info.as_mut()?, &*path.path.parent);
@@ -131,7 +126,7 @@ unsafe fn probe(root: *mut PlannerInfo, path: &mut IndexPath, index: Relation) -
         if !is_lossy && conditions.iter().any(|condition| (**condition).norm_selec < 0.0) {
             let rows = (others_share * table.tuples).max(f64::MIN_POSITIVE);
             let guessed = || guess(list(conditions.iter().copied())).min(GUESSED_ROWS / rows);
-            let share = sample::rows_a_probe(root, path, index).map_or_else(guessed, |found| found / rows);
+            let share = sample::rows_a_probe(root, path).map_or_else(guessed, |found| found / rows);
             let each = share.min(1.0).powf(1.0 / conditions.len() as f64);
             conditions.iter().for_each(|condition| record(root, table, *condition, each));
         }

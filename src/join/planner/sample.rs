@@ -30,8 +30,20 @@ enum Argument {
 /// and the user may read all of both tables. No expression is computed: it might fail on a row that the query leaves out.
 ///
 /// # Safety
-/// `path` is a path over `index`, in the planning under way at `root`.
-pub unsafe fn rows_a_probe(root: *mut PlannerInfo, path: &IndexPath, index: Relation) -> Option<f64> {
+/// `path` is a path over one of our indexes, in the planning under way at `root`.
+pub unsafe fn rows_a_probe(root: *mut PlannerInfo, path: &IndexPath) -> Option<f64> {
+    // SAFETY: the caller's promise. The planner has locked the index.
+    unsafe {
+        let index = Relation::new(pg_sys::index_open((*path.indexinfo).indexoid, pg_sys::NoLock as i32));
+        let rows = try_index(root, path, index);
+        index.close();
+        rows
+    }
+}
+
+/// # Safety
+/// As for [`rows_a_probe`], and `index` is the path's.
+unsafe fn try_index(root: *mut PlannerInfo, path: &IndexPath, index: Relation) -> Option<f64> {
     // SAFETY: the caller's promise. The planner has locked the other table, and both are closed before the return.
     unsafe {
         let arguments = arguments(root, path, index)?;
