@@ -12,7 +12,7 @@ pub use derived::{loosen_derived_conditions, loosened};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Oid, PlannerInfo, RelOptInfo, ffi::pg_guard_ffi_boundary};
 
-use crate::host::memory::members;
+use crate::host::memory::{self, members};
 use crate::host::relation::Relation;
 use crate::storage::{self, OpenIndex};
 
@@ -41,7 +41,12 @@ unsafe extern "C-unwind" fn describe_indexes(
         let may_be_ours = |info: &*mut pg_sys::IndexOptInfo| {
             (**info).amcanorderbyop && (**info).amsearcharray && !(**info).hypothetical
         };
-        for info in members((*relation).indexlist).filter(may_be_ours) {
+        // Only a sort key, or a column of an extension's type, can need adjusting.
+        let may_need_it = |info: &*mut pg_sys::IndexOptInfo| {
+            let types = memory::slice((**info).opcintype, (**info).nkeycolumns);
+            !(*(*root).parse).sortClause.is_null() || types.iter().any(|it| it.to_u32() >= pg_sys::FirstNormalObjectId)
+        };
+        for info in members((*relation).indexlist).filter(may_be_ours).filter(may_need_it) {
             let opened = Relation::new(pg_sys::index_open((*info).indexoid, pg_sys::NoLock as i32));
             if storage::is_ours(opened) {
                 let columns = OpenIndex::new(opened.as_ptr()).columns_for_planning();

@@ -25,9 +25,10 @@ impl Match {
         // SAFETY: the caller's promise. An index has a family and a collation for each key column.
         unsafe {
             // Most clauses are on other columns, which shows without a look at the catalogs.
-            let is_indexed = |operand: *mut pg_sys::Node| {
-                (0..index.nkeycolumns)
-                    .any(|column| pg_sys::match_index_to_operand(operand, column, std::ptr::from_ref(index).cast_mut()))
+            let is_indexed = |operand: *mut Expr| {
+                let keys = memory::slice(index.indexkeys, index.nkeycolumns);
+                !index.indexprs.is_null()
+                    || nodes::as_column(operand).is_some_and(|it| keys.contains(&it.varattno.into()))
             };
             let operation = nodes::as_operation(clause);
             if operation.as_ref().is_some_and(|operation| !members(operation.args).any(is_indexed)) {

@@ -64,7 +64,11 @@ unsafe extern "C-unwind" fn add_paths(
         if join_type != JoinType::JOIN_INNER || !is_first_order || !IS_ENABLED.get() || !pg_sys::enable_indexscan {
             return;
         }
-        for first in super::usable_indexes(root, &*left).filter(|_| !join::locks_rows(root)) {
+        let table_of = |input: *mut RelOptInfo| (**(*root).simple_rte_array.add((*input).relid as usize)).relid;
+        if table_of(left) != table_of(right) || join::locks_rows(root) {
+            return;
+        }
+        for first in super::usable_indexes(root, &*left) {
             let second = super::usable_indexes(root, &*right).find(|other| other.indexoid == first.indexoid);
             let path = second.and_then(|second| path(root, join, [first, second], (*extra).restrictlist));
             path.into_iter().for_each(|path| pg_sys::add_path(join, path));
