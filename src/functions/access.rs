@@ -146,6 +146,8 @@ impl Access {
                 _ if !index.is_permanent() && pg_sys::RecoveryInProgress() => {
                     "is unlogged, and cannot be read during recovery"
                 }
+                // The planner has checked the rest. A concurrent drop waits for the plans that use the index.
+                _ if need == Need::Planned => return,
                 _ if !form.indisvalid => "is not valid: a concurrent build of it is under way or has failed",
                 _ if pg_sys::ReindexIsProcessingIndex(index.rd_id) => "is being rebuilt",
                 _ if form.indcheckxmin && !snapshot_follows_build(index) => {

@@ -1,6 +1,6 @@
 //! What differs between the planners of PostgreSQL 15 to 18.
 
-use pgrx::pg_sys::{Expr, Path};
+use pgrx::pg_sys::{self, Expr, Path};
 
 use super::nodes;
 
@@ -43,4 +43,16 @@ pub fn inherit_disabled(_path: &mut Path, _input: &Path) {
     {
         _path.disabled_nodes += _input.disabled_nodes;
     }
+}
+
+/// Runs a projection, which fills its slot. From version 18 it has no result, and asserts that none is asked for.
+///
+/// # Safety
+/// The context's slots hold the rows that the projection reads.
+#[inline]
+pub unsafe fn project(projection: *mut pg_sys::ProjectionInfo, context: *mut pg_sys::ExprContext) {
+    let mut unused = false;
+    let is_null = if cfg!(feature = "pg18") { std::ptr::null_mut() } else { &raw mut unused };
+    // SAFETY: the caller's promise.
+    unsafe { nodes::run(&raw mut (*projection).pi_state, context, is_null) };
 }

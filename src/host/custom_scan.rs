@@ -326,7 +326,7 @@ unsafe fn project(scan: Scan, copied_columns: Option<&[usize]>) -> *mut TupleTab
             }),
             None => {
                 scan.free_scratch();
-                nodes::evaluate(&raw mut (*(*scan.state()).ps_ProjInfo).pi_state, scan.context());
+                super::compat_planner::project((*scan.state()).ps_ProjInfo, scan.context());
             }
         })
     }

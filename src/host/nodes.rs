@@ -164,13 +164,21 @@ pub unsafe fn in_order(root: *mut pg_sys::PlannerInfo, mut conditions: Vec<*mut 
 #[inline]
 pub unsafe fn evaluate(state: *mut ExprState, context: *mut ExprContext) -> Option<Datum> {
     let mut is_null = false;
+    // SAFETY: the caller's promise.
+    let value = unsafe { run(state, context, &raw mut is_null) };
+    (!is_null).then_some(value)
+}
+
+/// # Safety
+/// As for [`evaluate`], and `is_null` is where the expression expects to say whether its result is NULL.
+#[inline]
+pub unsafe fn run(state: *mut ExprState, context: *mut ExprContext, is_null: *mut bool) -> Datum {
     // SAFETY: the caller's promise; an expression that has been set up has its function.
-    let value = unsafe {
+    unsafe {
         let function = (*state).evalfunc.expect("the expression is set up");
         Context::borrowed((*context).ecxt_per_tuple_memory)
-            .run(|| pg_sys::ffi::pg_guard_ffi_boundary(|| function(state, context, &mut is_null)))
-    };
-    (!is_null).then_some(value)
+            .run(|| pg_sys::ffi::pg_guard_ffi_boundary(|| function(state, context, is_null)))
+    }
 }
 
 /// A plan's next row, with all its columns taken apart.

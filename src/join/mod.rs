@@ -9,7 +9,7 @@ mod executor;
 mod planner;
 mod recipe;
 
-pub use planner::{is_ours, locks_rows, selectivity};
+pub use planner::{has_gate, is_ours, locks_rows, selectivity};
 
 /// Adds the setting, the planner's hooks and the node.
 pub fn register() {

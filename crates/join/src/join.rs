@@ -75,6 +75,8 @@ pub struct Join {
     is_loaded: bool,
     host_has_probes: bool,
     search: Search,
+    /// How often a row that matches once has been found again, since such rows were last dropped.
+    found_in_vain: usize,
     usage: Usage,
 }
 
@@ -96,6 +98,7 @@ impl Join {
             is_loaded: false,
             host_has_probes: true,
             search: Search::default(),
+            found_in_vain: 0,
             usage: Usage::default(),
         }
     }
@@ -212,6 +215,11 @@ impl Join {
         if let Some(sample) = self.sample.take_if(|sample| sample.len() > SAMPLED_PROBES) {
             self.table.arrange(&sample[..SAMPLED_PROBES], || host.breathe())?;
         }
+        // Where probes overlap many rows, each would otherwise find all that are matched. The waste pays for the drop.
+        if self.sample.is_none() && self.found_in_vain > 2 * self.table.len() {
+            (self.found_in_vain, self.is_whole) = (0, false);
+            self.table.drop_matched()?;
+        }
         self.search.start(&self.table, self.batch.probes());
         (self.current, self.is_loaded) = (0, false);
         self.step = if self.batch.probes().is_empty() { Step::Unmatched(0) } else { Step::Search };
@@ -226,6 +234,7 @@ impl Join {
                 return self.finish_probe(host);
             };
             if rows.matches_once && self.table.is_matched(record) {
+                self.found_in_vain += 1;
                 host.breathe();
                 continue;
             }

@@ -245,6 +245,22 @@ impl Table {
         self.records[record] |= MATCHED;
     }
 
+    /// Takes the matched rows out of the tree. Their records stay, and the other rows keep their order.
+    pub fn drop_matched(&mut self) -> Result<(), OutOfMemory> {
+        let mut kept = 0;
+        for slot in 0..self.len() {
+            if !self.is_matched(self.record(slot)) {
+                for at in 0..self.coordinates {
+                    self.leaves[kept / FANOUT * self.coordinates + at][kept % FANOUT] = self.code(slot, at);
+                }
+                self.slots[kept] = self.slots[slot];
+                kept += 1;
+            }
+        }
+        self.slots.truncate(kept);
+        self.seal()
+    }
+
     pub fn forget_matches(&mut self) {
         self.slots.iter().for_each(|record| self.records[*record as Record] &= !MATCHED);
     }

@@ -276,3 +276,19 @@ fn a_semi_join_stops_at_its_first_match() {
     assert_eq!(inputs.run(&mut join, usize::MAX).len(), 20_000);
     assert!(join.usage().nodes_opened < 12 * 20_000);
 }
+
+#[test]
+fn rows_that_match_once_are_not_found_again_and_again() {
+    let row = |number| Row {
+        codes: if number == 7 { vec![0, 20, 30] } else { vec![0, 5, 9] },
+        is_exact: true,
+        values: vec![number],
+    };
+    for budget in [64 << 10, 64 << 20] {
+        let probes = vec![Probe { spans: overlapping(&[0, 1, 7], 1), is_exact: true, values: vec![0] }; 20_000];
+        let mut inputs = Inputs { rows: (0..20_000).map(row).collect(), probes, ..Inputs::default() };
+        let mut join = Join::new(space(1, 1), Kind { rows: SEMI, ..INNER }, budget);
+        assert_eq!(inputs.run(&mut join, usize::MAX).len(), 19_999);
+        assert!(join.usage().nodes_opened < 40 * 20_000, "{}", join.usage().nodes_opened);
+    }
+}

@@ -39,18 +39,29 @@ pub unsafe fn may_hold_overlap(conditions: *mut List) -> bool {
     let mut inequalities = 0;
     // SAFETY: the caller's promise.
     unsafe {
-        members::<RestrictInfo>(conditions).filter(|it| may_be_search(*it)).any(|condition| {
-            let operator = nodes::as_operation((*condition).clause).map(|operation| operation.opno);
-            match operator.map(nodes::operator_name) {
-                Some(b"<>") => false,
-                Some(b"<" | b"<=" | b">=" | b">") => {
-                    inequalities += 1;
-                    inequalities > 1
+        !has_gate(conditions)
+            && members::<RestrictInfo>(conditions).filter(|it| may_be_search(*it)).any(|condition| {
+                let operator = nodes::as_operation((*condition).clause).map(|operation| operation.opno);
+                match operator.map(nodes::operator_name) {
+                    Some(b"<>") => false,
+                    Some(b"<" | b"<=" | b">=" | b">") => {
+                        inequalities += 1;
+                        inequalities > 1
+                    }
+                    _ => true,
                 }
-                _ => true,
-            }
-        })
+            })
     }
+}
+
+/// Whether a condition names no row, so that PostgreSQL tests it once, before the join. Up to version 16 it offers no
+/// such join to extensions.
+///
+/// # Safety
+/// `conditions` are those of a join.
+pub unsafe fn has_gate(conditions: *mut List) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { members::<RestrictInfo>(conditions).any(|condition| (*condition).pseudoconstant) }
 }
 
 /// Whether operators ask for an overlap, as any does but one inequality alone.
@@ -85,7 +96,12 @@ impl Clauses {
                 let oriented = |clause| orient(root, clause, inputs);
                 match oriented(clause) {
                     Some(key) if hashjoinoperator != Oid::INVALID && is_key(&*key) => keys.push(key),
-                    Some(search) if is_search(&*search) => searches.push(search),
+                    Some(search) if is_search(&*search) => {
+                        searches.push(search);
+                        if !has_telling_codes(root, &*search) {
+                            continue;
+                        }
+                    }
                     _ => {
                         let implied = implied::operators(root, clause, inputs[0]).into_iter().filter_map(oriented);
                         let before = searches.len();
@@ -101,12 +117,63 @@ impl Clauses {
                 narrowing.push(condition);
             }
             let operators: Vec<Oid> = searches.iter().map(|search| (**search).opno).collect();
-            is_overlap(&operators).then(|| {
+            let is_guarded =
+                inputs.iter().enumerate().any(|(side, input)| guards_an_operand(&filter, &searches, side, input));
+            (is_overlap(&operators) && !is_guarded).then(|| {
                 let (keys, searches, filter) = (list(keys), list(searches), in_order(root, filter));
                 let recipe = Recipe { join_type, builds_left, keys, searches, filter };
                 Clauses { recipe, afterwards: in_order(root, afterwards), narrowing: list(narrowing) }
             })
         }
+    }
+}
+
+/// Codes hold the start of a long value. If values start alike, an inequality between codes would pass every pair.
+///
+/// # Safety
+/// `search` has two operands, in the planning under way at `root`.
+unsafe fn has_telling_codes(root: *mut PlannerInfo, search: &OpExpr) -> bool {
+    const WIDEST: i32 = 32;
+    // SAFETY: the caller's promise.
+    !codes::is_inequality(search.opno) || unsafe { widths(root, search) }.iter().all(|width| *width <= WIDEST)
+}
+
+/// The average bytes of the widest column in each operand.
+///
+/// # Safety
+/// As for [`has_telling_codes`].
+pub unsafe fn widths(root: *mut PlannerInfo, search: &OpExpr) -> [i32; 2] {
+    // SAFETY: the caller's promise. A relation has a width for each of its columns.
+    unsafe {
+        let column_width = |variable: *mut Expr| {
+            let column = nodes::as_column(variable)?;
+            let table = (*(*root).simple_rel_array.add(column.varno as usize)).as_ref()?;
+            Some(*table.attr_widths.offset((column.varattno - table.min_attr).into()))
+        };
+        nodes::first(search.args)
+            .map(|operand: *mut Expr| nodes::variables(operand).into_iter().filter_map(column_width).max().unwrap_or(0))
+    }
+}
+
+/// Whether a filter on one input may be there to keep its operand from failing, as `lo <= hi` does for
+/// `int4range(lo, hi)`. The node computes operands before it tests any filter.
+///
+/// # Safety
+/// The searches have the input's operand on this side.
+unsafe fn guards_an_operand(
+    filter: &[*mut RestrictInfo],
+    searches: &[*mut OpExpr],
+    side: usize,
+    input: &RelOptInfo,
+) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let own = filter.iter().filter(|condition| pg_sys::bms_is_subset((***condition).clause_relids, input.relids));
+        let tested: Vec<_> =
+            own.flat_map(|condition| nodes::variables((**condition).clause)).map(|it| nodes::identity(it)).collect();
+        let operands = searches.iter().map(|search| nodes::first::<Expr, 2>((**search).args)[side]);
+        let computed = operands.filter(|operand| nodes::as_column(*operand).is_none());
+        computed.flat_map(|operand| nodes::variables(operand)).any(|it| tested.contains(&nodes::identity(it)))
     }
 }
 

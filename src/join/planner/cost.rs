@@ -1,9 +1,9 @@
 //! What an overlap join costs, on the scale where reading a row of a table is `cpu_tuple_cost`.
 
-use pgrx::pg_sys::{self, Expr, JoinType, List, NodeTag, OpExpr, Path, PlannerInfo, Relids};
+use pgrx::pg_sys::{self, Expr, JoinType, List, NodeTag, OpExpr, Path, PlannerInfo, RelOptInfo, Relids};
 use qheap_join::Join;
 
-use super::clauses::Clauses;
+use super::clauses::{Clauses, may_be_search, widths};
 use crate::host::memory::members;
 use crate::host::nodes::{self, cost_of};
 use crate::host::settings;
@@ -46,16 +46,35 @@ pub unsafe fn selectivity(root: *mut PlannerInfo, conditions: *mut List, left: R
 /// # Safety
 /// `search` has two operands, in the planning under way at `root`.
 pub unsafe fn ungrouped_factor(root: *mut PlannerInfo, search: &OpExpr) -> f64 {
-    // SAFETY: the caller's promise. A relation has a width for each of its columns.
+    // SAFETY: the caller's promise.
+    let [changing, steady] = unsafe { widths(root, search) }.map(f64::from);
+    (1.0 + (changing - steady) / BYTES_A_TEST).clamp(1.0, MOST_TESTS_A_PAIR)
+}
+
+/// What a nested loop over another access method's index would cost, if a probe found only so many rows. PostgreSQL
+/// takes it to find a fixed share of the table, and so would give up a loop that is far faster than our join.
+///
+/// # Safety
+/// The clauses were sorted for a join of these inputs.
+pub unsafe fn of_other_loops(outer: &RelOptInfo, inner: &RelOptInfo, clauses: &Clauses, rows_a_probe: f64) -> f64 {
+    // SAFETY: the caller's promise, and nodes are cast by their tags.
     unsafe {
-        let column_width = |variable: *mut Expr| {
-            let column = nodes::as_column(variable)?;
-            let table = (*(*root).simple_rel_array.add(column.varno as usize)).as_ref()?;
-            Some(*table.attr_widths.offset((column.varattno - table.min_attr).into()))
+        let is_guessed = |condition: *mut pg_sys::RestrictInfo| {
+            may_be_search(condition) && members(clauses.narrowing).any(|it| it == condition)
         };
-        let width = |operand: *mut Expr| nodes::variables(operand).into_iter().filter_map(column_width).max();
-        let [changing, steady] = nodes::first(search.args).map(|operand| f64::from(width(operand).unwrap_or(0)));
-        (1.0 + (changing - steady) / BYTES_A_TEST).clamp(1.0, MOST_TESTS_A_PAIR)
+        let each_probe = members::<Path>(inner.pathlist).filter_map(|path| {
+            let parameters =
+                (*path).param_info.as_ref().filter(|it| pg_sys::bms_is_subset(it.ppi_req_outer, outer.relids))?;
+            let bitmap = nodes::cast::<pg_sys::BitmapHeapPath, _>(path, NodeTag::T_BitmapHeapPath);
+            let scan =
+                nodes::cast::<pg_sys::IndexPath, _>(bitmap.map_or(path, |it| it.bitmapqual), NodeTag::T_IndexPath)?;
+            // PostGIS estimates its own functions well.
+            let serves =
+                members::<pg_sys::IndexClause>(scan.indexclauses).any(|it| !(*it).lossy && is_guessed((*it).rinfo));
+            let (descent, share) = (scan.path.startup_cost, (rows_a_probe / parameters.ppi_rows).min(1.0));
+            (serves && !super::is_ours(&*scan.indexinfo)).then(|| descent + ((*path).total_cost - descent) * share)
+        });
+        (*outer.cheapest_total_path).total_cost + outer.rows * each_probe.fold(f64::INFINITY, f64::min)
     }
 }
 

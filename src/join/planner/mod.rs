@@ -17,6 +17,7 @@ use crate::host::custom_scan::{self, Blueprint};
 use crate::host::memory::members;
 use crate::host::nodes::set_members;
 use clauses::Clauses;
+pub use clauses::has_gate;
 pub use cost::selectivity;
 pub use probes::is_ours;
 
@@ -106,7 +107,8 @@ unsafe fn has_our_index(root: *mut PlannerInfo, relation: usize) -> bool {
     unsafe {
         let Some(table) = (*(*root).simple_rel_array.add(relation)).as_ref() else { return false };
         let is_child = |link: &*mut pg_sys::AppendRelInfo| (**link).parent_relid as usize == relation;
-        let mut children = members((*root).append_rel_list).filter(is_child);
+        let is_parent = (**(*root).simple_rte_array.add(relation)).inh;
+        let mut children = members((*root).append_rel_list).take_while(|_| is_parent).filter(is_child);
         members(table.indexlist).any(|index| probes::is_ours(&*index))
             || children.any(|link| has_our_index(root, (*link).child_relid as usize))
             || table.subroot.as_mut().is_some_and(|subquery| {
@@ -144,6 +146,11 @@ unsafe fn offer(
             custom_scan::path::<OverlapJoin>(path, &[probing, built], blueprint)
         };
         let Some(whole) = usable(built.cheapest_total_path) else { return };
+        let loops = [(built, probing), (probing, built)]
+            .map(|(outer, inner)| cost::of_other_loops(outer, inner, clauses, probes::GUESSED_ROWS));
+        if loops.iter().any(|cost| *cost < whole.total_cost + (*probing.cheapest_total_path).total_cost) {
+            return;
+        }
         let starts_sooner = (*join).consider_startup && probing.cheapest_startup_path != probing.cheapest_total_path;
         let readings = [Some(probing.cheapest_total_path), starts_sooner.then_some(probing.cheapest_startup_path)];
         for reading in readings.into_iter().flatten().filter_map(usable) {

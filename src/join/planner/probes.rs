@@ -18,7 +18,7 @@ use crate::host::nodes::{self, list};
 
 /// What a probe is taken to find when there is nothing to try it with. Most joins give a few partners a row, and a low
 /// guess errs towards the loop, which is never slower than an overlap join by more than a small factor.
-const GUESSED_ROWS: f64 = 10.0;
+pub const GUESSED_ROWS: f64 = 10.0;
 /// A smaller partition says too little about the whole table.
 const LEAST_TELLING_ROWS: f64 = 100.0;
 

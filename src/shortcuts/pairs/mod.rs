@@ -174,8 +174,15 @@ unsafe fn path(
             return None;
         }
 
-        let every_condition = [conditions, tables[0].baserestrictinfo, tables[1].baserestrictinfo];
-        let filter = nodes::in_order(root, every_condition.into_iter().flat_map(|it| members(it)).collect());
+        // As in any plan, a table's own conditions come first. They run for each pair here, so must give one answer.
+        let every_condition = [tables[0].baserestrictinfo, tables[1].baserestrictinfo, conditions];
+        if every_condition.iter().any(|it| join::has_gate(*it))
+            || every_condition[..2].iter().any(|it| pg_sys::contain_volatile_functions(it.cast()))
+        {
+            return None;
+        }
+        let in_order = every_condition.map(|it| nodes::in_order(root, members(it).collect()));
+        let filter = list(in_order.into_iter().flat_map(|it| members::<Expr>(it)));
         let mut columns = std::ptr::null_mut();
         for variable in nodes::variables(list([(*(*join).reltarget).exprs, filter])) {
             let column = nodes::as_column(variable)?;

@@ -10,6 +10,7 @@ use crate::columns::Filter;
 use crate::functions::{self, Access, Need};
 use crate::host::custom_scan::{Explanation, Node, Scan};
 use crate::host::memory::members;
+use crate::host::relation::Relation;
 use crate::host::{nodes, settings};
 use crate::shortcuts::search::Search;
 use crate::table::Fetcher;
@@ -24,6 +25,8 @@ pub struct IndexPairs {
     /// All the query's conditions, on the join and on each table.
     filter: *mut pg_sys::ExprState,
     stage: Stage,
+    /// While it is open, this session cannot alter or truncate the table under a cursor.
+    table: Relation,
 }
 
 enum Stage {
@@ -66,7 +69,7 @@ impl IndexPairs {
         }
         let Stage::Reading(reading) = &mut self.stage else { return false };
         if !reading.has_other_order && !reading.next_pair() {
-            self.end();
+            self.stop_reading();
             return false;
         }
         reading.has_other_order ^= true;
@@ -85,6 +88,14 @@ impl IndexPairs {
             }
         }
         true
+    }
+
+    fn stop_reading(&mut self) {
+        if let Stage::Reading(reading) = std::mem::replace(&mut self.stage, Stage::Done) {
+            // SAFETY: the table is closed only after.
+            reading.rows.into_iter().for_each(|row| unsafe { row.close() });
+            reading.access.close();
+        }
     }
 
     fn open(&self, scan: Scan) -> Stage {
@@ -131,7 +142,11 @@ impl Node for IndexPairs {
             let columns = columns.iter().map(|it| (usize::from(it.varno != columns[0].varno), it.varattno)).collect();
             let [windows, filter] = nodes::first(scan.plan().custom_exprs);
             let (search, filter) = (Search::new(scan, windows), pg_sys::ExecInitQual(filter, scan.state()));
-            IndexPairs { search, filter, columns, stage: Stage::Unopened }
+            let table = Relation::new(pg_sys::table_open(
+                pg_sys::IndexGetRelation(search.index, false),
+                pg_sys::AccessShareLock as i32,
+            ));
+            IndexPairs { search, filter, columns, stage: Stage::Unopened, table }
         }
     }
 
@@ -146,17 +161,15 @@ impl Node for IndexPairs {
     }
 
     fn rescan(&mut self, _: Scan) -> Vec<bool> {
-        self.end();
+        self.stop_reading();
         self.stage = Stage::Unopened;
         Vec::new()
     }
 
     fn end(&mut self) {
-        if let Stage::Reading(reading) = std::mem::replace(&mut self.stage, Stage::Done) {
-            // SAFETY: the table is closed only after.
-            reading.rows.into_iter().for_each(|row| unsafe { row.close() });
-            reading.access.close();
-        }
+        self.stop_reading();
+        // SAFETY: `begin` opened it, and a node ends once.
+        unsafe { self.table.close() };
     }
 
     fn explain(&self, scan: Scan, output: &Explanation) {

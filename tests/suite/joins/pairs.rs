@@ -134,3 +134,28 @@ fn qheap_join_fetches_each_row_of_a_dense_join_once() {
         assert!(pairs > 14_000 && figure(&plan, "shared hit=") < 7500, "{pairs} pairs\n{plan}");
     }
 }
+
+#[test]
+fn a_cursor_holds_the_table_and_outlasts_a_concurrent_drop() {
+    let mut db = Db::fresh();
+    db.run(
+        "CREATE TABLE c AS SELECT i AS id, i % 3 AS d, int4range(i, i + 2) AS age, int4range(i * i % 9973, i * i % 9973 + 200) AS budget
+         FROM generate_series(1, 10000) i;
+         CREATE INDEX ix ON c USING qheap_gist (age, budget) WITH (pairs = on); ANALYZE c",
+    );
+    // The division would fail if it came before the table's own condition.
+    let query = "SELECT count(*) FROM c a JOIN c b ON a.id < b.id AND a.age && b.age AND a.budget && b.budget
+                 WHERE abs(b.d) > 0 AND a.id % b.d = 0";
+    assert!(db.plan(query).contains("Index Pairs"), "{}", db.plan(query));
+    db.run(&format!("BEGIN; DECLARE k CURSOR FOR {query}; SAVEPOINT s"));
+    db.expect_error("TRUNCATE c", qheap_tests::SqlState::OBJECT_IN_USE);
+    db.run("ROLLBACK TO s");
+    let (mut dropper, mut watcher) = (db.another(), db.another());
+    let dropping = std::thread::spawn(move || dropper.run("DROP INDEX CONCURRENTLY ix"));
+    qheap_tests::wait_until("the index is no longer valid", || {
+        watcher.value("SELECT NOT indisvalid FROM pg_index WHERE indexrelid = 'ix'::regclass")
+    });
+    let found = db.rows("SELECT FROM pg_am LIMIT 0; FETCH k; COMMIT");
+    dropping.join().expect("the drop ends");
+    assert_eq!(found, db.rows(query));
+}

@@ -97,3 +97,32 @@ fn explain_shows_the_conditions_and_a_setting_turns_the_node_off() {
     db.run("SET qheap_gist.enable_join = off");
     assert!(!db.plan(sql).contains(NODE));
 }
+
+#[test]
+fn a_loop_over_another_method_s_index_is_kept_for_a_few_probes() {
+    let mut db = Db::fresh();
+    ["a", "b"].into_iter().for_each(|name| spans(&mut db, name, 50_000));
+    db.run("CREATE INDEX ON a USING qheap_gist (id); CREATE INDEX ON b (lo); CREATE INDEX ON b USING gist (r)");
+    for on in ["b.lo BETWEEN a.lo AND a.hi", "a.r && b.r"] {
+        for (probes, is_join) in [(100, false), (50_000, true)] {
+            let plan = db.plan(&format!("SELECT b.id FROM a JOIN b ON {on} WHERE a.id <= {probes}"));
+            assert_eq!(plan.contains(NODE), is_join, "{probes}\n{plan}");
+        }
+    }
+}
+
+#[test]
+fn long_values_and_guarded_operands_are_left_to_postgresql() {
+    let mut db = tables(3000);
+    db.run(
+        "CREATE TABLE urls AS SELECT (repeat('x', 50) || id) COLLATE \"C\" AS u, r FROM a;
+         CREATE INDEX ON urls USING qheap_gist (r); CREATE INDEX ON urls (u); ANALYZE urls; INSERT INTO a VALUES (0, -1, 10, 5)",
+    );
+    assert!(!db.plan("SELECT FROM urls a JOIN urls b ON a.u BETWEEN b.u AND b.u || 'z'").contains(NODE));
+    db.run("DROP INDEX ranges");
+    assert!(
+        db.value::<i64>(
+            "SELECT count(*) FROM a LEFT JOIN b ON a.k = b.k AND a.lo <= a.hi AND int8range(a.lo, a.hi) && b.r"
+        ) > 3000
+    );
+}
