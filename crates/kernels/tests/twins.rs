@@ -1,4 +1,5 @@
-//! Each kernel, as dispatched on this processor, equals its portable twin at every length and alignment.
+//! Each kernel, as dispatched on this processor, equals its portable twin and its definition, at every length and
+//! alignment.
 
 use qheap_kernels::{self as kernels, portable};
 
@@ -14,12 +15,17 @@ fn byte_kernels_agree() {
             let storage: Vec<u8> = (0..length + 7).map(|_| rng.u8(..=alphabet)).collect();
             let bytes = &storage[rng.usize(..8)..][..length];
             let (min, max) = (rng.u8(..=alphabet), rng.u8(..=alphabet));
-            let mut masks = [random_mask(&mut rng); 2];
+            let mut masks = [random_mask(&mut rng); 3];
             kernels::keep_bytes_within(bytes, min, max, &mut masks[0]);
             portable::keep_bytes_within(bytes, min, max, &mut masks[1]);
-            assert_eq!(masks[0], masks[1], "length {length}");
-            assert_eq!(kernels::count_colour(bytes, min), portable::count_colour(bytes, min));
-            assert_eq!(kernels::rank_bytes(bytes, max), portable::rank_bytes(bytes, max));
+            for (at, byte) in bytes.iter().enumerate().take(64 * masks[2].len()) {
+                masks[2][at / 64] &= !(u64::from(!(min..=max).contains(byte)) << (at % 64));
+            }
+            assert_eq!(masks, [masks[2]; 3], "length {length}");
+            let equal = bytes.iter().filter(|byte| **byte == min).count();
+            assert_eq!([kernels::count_colour(bytes, min), portable::count_colour(bytes, min)], [equal; 2]);
+            let at_most = bytes.iter().filter(|byte| **byte <= max).count();
+            assert_eq!([kernels::rank_bytes(bytes, max), portable::rank_bytes(bytes, max)], [at_most; 2]);
         }
     }
 }
