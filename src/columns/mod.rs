@@ -28,6 +28,7 @@ pub use index::Columns;
 pub use operators::{SUPPORT_FUNCTIONS, validate_class};
 pub use order::Order;
 pub use outlook::Outlook;
+pub use stand_in::may_have_stand_in;
 
 /// The distances behind the `<|>` operators. Ordered scans measure with the same functions, so that the two agree.
 pub mod distance {

@@ -12,6 +12,13 @@ use super::encoding::{Comparison, Test};
 use super::index::Columns;
 use crate::host::{catalog, settings};
 
+/// False if no class of this type needs a stand-in: it is built in, and the script gives it no family for equality.
+pub fn may_have_stand_in(class_type: Oid) -> bool {
+    use pg_sys::{BITOID, BPCHAROID, BYTEAOID, INETOID, TEXTOID, UUIDOID, VARBITOID};
+    class_type.to_u32() >= pg_sys::FirstNormalObjectId
+        || [TEXTOID, BPCHAROID, BYTEAOID, BITOID, VARBITOID, UUIDOID, INETOID].contains(&class_type)
+}
+
 impl Columns {
     pub fn family_for_planner(&self, column: usize) -> Option<Oid> {
         let column = &self.columns[column];

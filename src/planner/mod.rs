@@ -12,6 +12,7 @@ pub use derived::{loosen_derived_conditions, loosened};
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Oid, PlannerInfo, RelOptInfo, ffi::pg_guard_ffi_boundary};
 
+use crate::columns::may_have_stand_in;
 use crate::host::memory::{self, members};
 use crate::host::relation::Relation;
 use crate::storage::{self, OpenIndex};
@@ -41,10 +42,10 @@ unsafe extern "C-unwind" fn describe_indexes(
         let may_be_ours = |info: &*mut pg_sys::IndexOptInfo| {
             (**info).amcanorderbyop && (**info).amsearcharray && !(**info).hypothetical
         };
-        // Only a sort key, or a column of an extension's type, can need adjusting.
+        // Opening an index is most of what the hook costs a short query.
         let may_need_it = |info: &*mut pg_sys::IndexOptInfo| {
             let types = memory::slice((**info).opcintype, (**info).nkeycolumns);
-            !(*(*root).parse).sortClause.is_null() || types.iter().any(|it| it.to_u32() >= pg_sys::FirstNormalObjectId)
+            !(*(*root).parse).sortClause.is_null() || types.iter().copied().any(may_have_stand_in)
         };
         for info in members((*relation).indexlist).filter(may_be_ours).filter(may_need_it) {
             let opened = Relation::new(pg_sys::index_open((*info).indexoid, pg_sys::NoLock as i32));

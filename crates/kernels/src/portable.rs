@@ -19,7 +19,8 @@ pub fn keep_bytes_within(bytes: &[u8], min: u8, max: u8, mask: &mut [u64]) {
     };
     let (min, width) = (u8x16::splat(min), u8x16::splat(width));
     // Subtracting wraps a byte below the least round to a great one.
-    let outside = |vector: &[u8; LANES]| u64::from(!at_most(u8x16::from_array(*vector) - min, width).to_bitmask() as u16);
+    let outside =
+        |vector: &[u8; LANES]| u64::from(!at_most(u8x16::from_array(*vector) - min, width).to_bitmask() as u16);
     let failures = |vectors: &[[u8; LANES]]| vectors.iter().rev().fold(0, |all, vector| all << LANES | outside(vector));
     let (vectors, tail) = bytes.as_chunks();
     let (groups, rest) = vectors.as_chunks::<{ 64 / LANES }>();
@@ -61,7 +62,8 @@ pub fn rank_bytes(bytes: &[u8], key: u8) -> usize {
 fn count(bytes: &[u8], lanes_passing: impl Fn(u8x16) -> u8x16, passes: impl Fn(u8) -> bool) -> usize {
     let (vectors, tail) = bytes.as_chunks();
     let of_stretch = |stretch: &[[u8; LANES]]| {
-        let counts = stretch.iter().fold(u8x16::splat(0), |counts, vector| counts - lanes_passing(u8x16::from_array(*vector)));
+        let counts =
+            stretch.iter().fold(u8x16::splat(0), |counts, vector| counts - lanes_passing(u8x16::from_array(*vector)));
         usize::from(counts.to_array().into_iter().map(u16::from).sum::<u16>())
     };
     vectors.chunks(MOST_COUNTED).map(of_stretch).sum::<usize>() + tail.iter().filter(|byte| passes(**byte)).count()
