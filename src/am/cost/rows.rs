@@ -8,7 +8,7 @@ use super::conditions;
 use crate::columns::Filter;
 use crate::host::relation::Relation;
 use crate::storage::OpenIndex;
-use crate::table::{Fetcher, may_see_all_rows};
+use crate::table::{Fetcher, VisibilityMap, may_see_all_rows};
 
 /// PostgreSQL's own share for a value between two limits of one column.
 const SHARE_AROUND_A_VALUE: f64 = 0.005;
@@ -75,16 +75,17 @@ unsafe fn live_share(index: &OpenIndex, query: Query) -> f64 {
     let (mut scan, mut batch, queries) = (Scan::default(), Batch::default(), [query]);
     index.with(|tree| scan.start(tree, &queries, Duplicates::Never));
     while batch.addresses.is_empty() && index.with(|tree| scan.next(tree, &queries, &mut batch)) {}
-    let sample = batch.addresses.iter().step_by(batch.addresses.len().div_ceil(SAMPLED).max(1));
-    let sampled = sample.len();
+    let sample: Vec<_> =
+        batch.addresses.iter().copied().step_by(batch.addresses.len().div_ceil(SAMPLED).max(1)).collect();
+    let (sampled, mut is_certain) = (sample.len(), Vec::new());
     // SAFETY: the caller's promise. This snapshot takes no predicate locks, and the table is closed last.
     let alive = unsafe {
         let table = Relation::new(pg_sys::table_open((*index.relation().rd_index).indrelid, pg_sys::NoLock as i32));
-        let mut fetcher = Fetcher::new(table);
-        let alive = sample
-            .filter(|address| fetcher.fetch(**address, &raw mut pg_sys::SnapshotSelfData))
-            .take(sampled.div_ceil(4))
-            .count();
+        let (mut map, mut fetcher) = (VisibilityMap::new(table), Fetcher::new(table));
+        map.vouch(&sample, || true, &mut is_certain);
+        map.close();
+        let is_alive = |at: &usize| is_certain[*at] || fetcher.fetch(sample[*at], &raw mut pg_sys::SnapshotSelfData);
+        let alive = (0..sampled).filter(is_alive).take(sampled.div_ceil(4)).count();
         fetcher.close();
         table.close();
         alive

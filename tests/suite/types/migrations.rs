@@ -132,8 +132,9 @@ fn listing_runs_no_function_of_an_index() {
     let mut db = Db::fresh();
     db.run(
         "CREATE FUNCTION one() RETURNS float8 LANGUAGE sql IMMUTABLE AS 'SELECT 1::float8';
-         CREATE FUNCTION inlined(float8) RETURNS float8 LANGUAGE sql IMMUTABLE AS 'SELECT $1 + one()';
+         CREATE FUNCTION inlined(float8) RETURNS float8 LANGUAGE sql IMMUTABLE AS 'SELECT $1';
          CREATE TABLE t (x float8); CREATE INDEX ON t USING gist (point(inlined(x), one()));
+         CREATE OR REPLACE FUNCTION inlined(float8) RETURNS float8 LANGUAGE sql IMMUTABLE AS 'SELECT $1 + one()';
          CREATE OR REPLACE FUNCTION one() RETURNS float8 LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RAISE ''it ran''; END'",
     );
     db.reconnect();
