@@ -41,7 +41,8 @@ pub unsafe fn found(root: *mut PlannerInfo, path: &IndexPath, index: &OpenIndex,
             rows *= (guessed.max(1.0) / counted.max(1.0)).min(1.0);
         }
         // Only an index scan takes dead rows out of the index, so they must not scare the planner away from one.
-        if let Some(query) = first_query.filter(|_| rows >= FEWEST_DOUBTED.max(DOUBTED_FACTOR * guessed)) {
+        let is_doubted = table.allvisfrac < 1.0 && rows >= FEWEST_DOUBTED.max(DOUBTED_FACTOR * guessed);
+        if let Some(query) = first_query.filter(|_| is_doubted) {
             rows = guessed.max(rows * live_share(index, query));
         }
         Some(rows)
