@@ -274,6 +274,9 @@ impl<'a> Tile<'a> {
                 prefetch_all(lane.sketches);
             }
         }
+        for tail in query.tails.axes() {
+            prefetch_all(self.coordinate(2 * tail).sketches);
+        }
         let cut_lanes = || self.lanes.limits(query).filter(move |(at, ..)| cut >> at & 1 == 1);
         for (at, _, span) in cut_lanes() {
             let lane = self.lane(at);
@@ -304,6 +307,11 @@ impl<'a> Tile<'a> {
     }
 
     fn keep_within_wide_limits(&self, query: &Query, slots: &mut Slots) {
+        // Equal codes agree in every word, so each tail can be tested by itself.
+        if wide::asks_equality(query, |axis| self.lanes.is_flat(axis)) {
+            let keep = |tail: usize| self.coordinate(2 * tail).keep(Span::at(query.spans[2 * tail].max), slots);
+            return query.tails.axes().for_each(keep);
+        }
         let sole = |coordinate, _| {
             let frame = Frame::read(&self.frames[self.lanes.of(coordinate)]);
             frame.is_constant().then_some(frame.min)

@@ -61,3 +61,13 @@ pub fn keep_within<const WORDS: usize>(
         }
     }
 }
+
+/// Whether the query asks for one code on each axis that has tails, and every row's two ends are equal there.
+#[inline]
+pub fn asks_equality(query: &Query, is_flat: impl Fn(usize) -> bool) -> bool {
+    let asks_one_word = |axis: usize| {
+        let (low, high) = (query.spans[2 * axis], query.spans[2 * axis + 1]);
+        is_flat(axis) && (low.min, low.max, high.max) == (0, high.min, u64::MAX)
+    };
+    query.tails.axes().all(|tail| asks_one_word(tail) && asks_one_word(query.tails.head_of(tail)))
+}
