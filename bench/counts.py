@@ -29,6 +29,7 @@ def count(options: Options, report: Report) -> None:
     )
     workload = BY_NAME["points_window"].against("gist")
     with throwaway_cluster() as db, loaded(db, workload, options.rows or targets.ROWS, options) as rows:
+        db.sql("ALTER DATABASE postgres SET qheap_gist.enable_count = off")
         for index in workload.indexes:
             build(db, index, replace(options, vacuum=True))
         for percent in (1, 10, 50):
