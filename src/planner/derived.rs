@@ -7,6 +7,7 @@ use pgrx::pg_sys::{self, IndexPath, NodeTag, Oid};
 
 use crate::columns::{Columns, Loosening};
 use crate::host::memory::members;
+use crate::host::nodes;
 
 /// # Safety
 /// `path` is through an index with these columns, and belongs to the planning under way.
@@ -23,11 +24,7 @@ pub unsafe fn loosen_derived_conditions(path: &IndexPath, columns: &Columns) {
                 continue;
             };
             for condition in members::<pg_sys::RestrictInfo>(clause.indexquals).map(|condition| (*condition).clause) {
-                let operands =
-                    ((*condition).type_ == NodeTag::T_OpExpr).then(|| (*condition.cast::<pg_sys::OpExpr>()).args);
-                let Some(operands) = operands.filter(|operands| members::<pg_sys::Node>(*operands).count() == 2) else {
-                    continue;
-                };
+                let Some(operands) = nodes::as_operation(condition).map(|operation| operation.args) else { continue };
                 let argument = &mut (*(*operands).elements.add(1)).ptr_value;
                 // An earlier path may have done it already.
                 let inner = as_call(argument.cast()).and_then(|call| members(call.args).next());
@@ -43,7 +40,7 @@ pub unsafe fn loosen_derived_conditions(path: &IndexPath, columns: &Columns) {
 /// `expression` is one, and outlives the result.
 unsafe fn as_call<'a>(expression: *mut pg_sys::Expr) -> Option<&'a pg_sys::FuncExpr> {
     // SAFETY: the caller's promise, and the node is cast by its tag.
-    unsafe { ((*expression).type_ == NodeTag::T_FuncExpr).then(|| &*expression.cast()) }
+    unsafe { nodes::cast(expression, NodeTag::T_FuncExpr).map(|call| &*call) }
 }
 
 /// The argument of a derived condition, grown so that the condition loses no row.
@@ -60,7 +57,7 @@ pub unsafe fn loosened(
             pg_sys::makeConst(pg_sys::FLOAT8OID, -1, Oid::INVALID, 8, amount.to_bits().into(), false, true).cast()
         };
         let arguments = std::iter::once(argument.cast()).chain(amounts.iter().map(constant));
-        let arguments = arguments.fold(std::ptr::null_mut(), |list, node| pg_sys::lappend(list, node));
+        let arguments = nodes::list::<pg_sys::Node>(arguments);
         let (result, form) = (pg_sys::exprType(argument.cast()), pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
         pg_sys::makeFuncExpr(*function, result, arguments, Oid::INVALID, Oid::INVALID, form)
     }

@@ -1,8 +1,10 @@
 //! The conditions of a path through an index.
 
-use pgrx::pg_sys::{self, IndexPath, NodeTag, PlannerInfo, RestrictInfo, ScanKeyData};
+use pgrx::pg_sys::{self, IndexPath, PlannerInfo, RestrictInfo, ScanKeyData};
 
+use crate::host::index_condition::IndexCondition;
 use crate::host::memory::{self, members};
+use crate::host::nodes;
 use crate::host::relation::Relation;
 
 /// Each condition, with the position of its column.
@@ -26,7 +28,7 @@ pub unsafe fn guessed_share(root: *mut PlannerInfo, path: &IndexPath, is_wanted:
     // SAFETY: the caller's promise.
     unsafe {
         let wanted = of(path).filter(|(column, _)| is_wanted(*column));
-        let list = wanted.fold(std::ptr::null_mut(), |list, (_, condition)| pg_sys::lappend(list, condition.cast()));
+        let list = nodes::list(wanted.map(|(_, condition)| condition));
         let relation = (*(*path.indexinfo).rel).relid as i32;
         pg_sys::clauselist_selectivity(root, list, relation, pg_sys::JoinType::JOIN_INNER, std::ptr::null_mut())
     }
@@ -40,9 +42,8 @@ pub unsafe fn ends_around_a_value(path: &IndexPath) -> Option<[usize; 2]> {
     // SAFETY: the caller's promise, and nodes are cast by their tags. The planner has put each column on the left.
     unsafe {
         let compared_by = |estimators: [u32; 2]| {
-            let operations = of(path).filter(|(_, condition)| (*(**condition).clause).type_ == NodeTag::T_OpExpr);
-            operations.filter_map(move |(column, condition)| {
-                let operation = &*(*condition).clause.cast::<pg_sys::OpExpr>();
+            of(path).filter_map(move |(column, condition)| {
+                let operation = nodes::as_operation((*condition).clause)?;
                 let is_wanted = estimators.contains(&pg_sys::get_oprrest(operation.opno).to_u32());
                 Some((column, members(operation.args).nth(1).filter(|_| is_wanted)?))
             })
@@ -63,56 +64,8 @@ pub unsafe fn constant_keys(root: *mut PlannerInfo, path: &IndexPath, index: Rel
     unsafe {
         let families = memory::slice(index.rd_opfamily, (*path.indexinfo).nkeycolumns);
         let keys = of(path).map(|(column, condition)| {
-            let key = constant_key(root, (*condition).clause, families[column])?;
-            Some(ScanKeyData { sk_attno: column as i16 + 1, ..key })
+            IndexCondition::new((*condition).clause, column, families[column])?.constant_key(root)
         });
         keys.collect::<Option<Vec<_>>>().filter(|keys| !keys.is_empty())
-    }
-}
-
-/// The key that the executor would make of a condition, less its column.
-///
-/// # Safety
-/// The planner at `root` has matched the condition to a column of this family, and so put the column on its left.
-unsafe fn constant_key(
-    root: *mut PlannerInfo,
-    condition: *mut pg_sys::Expr,
-    family: pg_sys::Oid,
-) -> Option<ScanKeyData> {
-    // SAFETY: the caller's promise, and nodes are cast by their tags.
-    unsafe {
-        let (operator, collation, operands, flags) = match (*condition).type_ {
-            NodeTag::T_OpExpr => {
-                let operation = &*condition.cast::<pg_sys::OpExpr>();
-                (operation.opno, operation.inputcollid, operation.args, 0)
-            }
-            NodeTag::T_ScalarArrayOpExpr => {
-                let operation = &*condition.cast::<pg_sys::ScalarArrayOpExpr>();
-                (operation.opno, operation.inputcollid, operation.args, pg_sys::SK_SEARCHARRAY)
-            }
-            NodeTag::T_NullTest => {
-                let wants_null = (*condition.cast::<pg_sys::NullTest>()).nulltesttype == pg_sys::NullTestType::IS_NULL;
-                let search = if wants_null { pg_sys::SK_SEARCHNULL } else { pg_sys::SK_SEARCHNOTNULL };
-                return Some(ScanKeyData { sk_flags: (pg_sys::SK_ISNULL | search) as i32, ..Default::default() });
-            }
-            _ => return None,
-        };
-        let operand = pg_sys::estimate_expression_value(root, members(operands).nth(1)?);
-        let value = &*Some(operand).filter(|node| (**node).type_ == NodeTag::T_Const)?.cast::<pg_sys::Const>();
-        let (mut strategy, mut left, mut right) = (0, pg_sys::InvalidOid, pg_sys::InvalidOid);
-        pg_sys::get_op_opfamily_properties(operator, family, false, &mut strategy, &mut left, &mut right);
-        let flags = (flags | if value.constisnull { pg_sys::SK_ISNULL } else { 0 }) as i32;
-        let (mut key, function) = (ScanKeyData::default(), pg_sys::get_opcode(operator));
-        pg_sys::ScanKeyEntryInitialize(
-            &mut key,
-            flags,
-            0,
-            strategy as u16,
-            right,
-            collation,
-            function,
-            value.constvalue,
-        );
-        Some(key)
     }
 }
