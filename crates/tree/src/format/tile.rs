@@ -254,11 +254,22 @@ impl<'a> Tile<'a> {
         if words.is_empty() {
             return;
         }
-        for word in 0..stride - 1 {
-            let lane = if word == stride - 2 { self.tags() } else { self.coordinate(word) };
-            scatter(slots, &mut words[word..], stride, |slot| lane.get(slot));
+        // Each row's last word holds its slot until its address is due. Walking the mask once saves wrong branches.
+        let (tags_at, address_at, mut at) = (stride - 2, stride - 1, stride - 1);
+        slots.for_each(|slot| {
+            words[at] = slot as u64;
+            at += stride;
+        });
+        for word in 0..address_at {
+            let rows = words.chunks_exact_mut(stride);
+            if word % 2 == 1 && self.is_flat(word / 2) {
+                rows.for_each(|row| row[word] = row[word - 1]);
+            } else {
+                let lane = if word == tags_at { self.tags() } else { self.coordinate(word) };
+                rows.for_each(|row| row[word] = lane.get(row[address_at] as usize));
+            }
         }
-        scatter(slots, &mut words[stride - 1..], stride, |slot| self.address(slot));
+        words.chunks_exact_mut(stride).for_each(|row| row[address_at] = self.address(row[address_at] as usize));
         if !self.payload_section().is_empty() && out.keeps_payloads() {
             let (mut payloads, mut index) =
                 (Payloads::open(self.payload_section(), self.rows), out.len() - slots.len());
@@ -279,23 +290,34 @@ impl<'a> Tile<'a> {
         self.payload_section().is_empty() || Payloads::open(self.payload_section(), self.rows).is_whole(self.rows)
     }
 
-    /// The live rows that pass the query.
+    /// The live rows that pass the query. Their records are on their way into the processor's cache.
     #[inline]
     pub fn select(&self, query: &Query) -> Slots {
-        self.filter(self.live(), query)
+        self.filter(self.live(), query, true)
     }
 
+    /// Like [`Self::select`], for a caller that may read only a few of the rows.
     pub fn select_among(&self, slots: Slots, query: &Query) -> Slots {
-        self.filter(self.live().and(&slots), query)
+        self.filter(self.live().and(&slots), query, false)
     }
 
-    #[inline]
-    fn filter(&self, mut slots: Slots, query: &Query) -> Slots {
+    /// Those of `slots` that lie within the query's spans, and others whose sketches do not tell them apart.
+    pub fn sketched_within(&self, mut slots: Slots, query: &Query) -> Slots {
+        if self.keep_sketched_within(query, &mut slots).is_none() {
+            return Slots::EMPTY;
+        }
+        self.prefetch_records(&slots);
+        slots
+    }
+
+    /// Returns a bit for each lane that the query cuts, or nothing if it misses the tile.
+    #[inline(always)]
+    fn keep_sketched_within(&self, query: &Query, slots: &mut Slots) -> Option<u32> {
         let mut cut = 0u32;
         for (at, _, span) in self.lanes.limits(query) {
             let lane = self.lane(at);
             if span.intersection(lane.span()).is_empty() {
-                return Slots::EMPTY;
+                return None;
             }
             if !span.covers(lane.span()) {
                 cut |= 1 << at;
@@ -305,21 +327,42 @@ impl<'a> Tile<'a> {
         for tail in query.tails.axes() {
             prefetch_all(self.coordinate(2 * tail).sketches);
         }
-        let cut_lanes = || self.lanes.limits(query).filter(move |(at, ..)| cut >> at & 1 == 1);
-        for (at, _, span) in cut_lanes().filter(|_| !is_off(Technique::SketchSearch)) {
-            let lane = self.lane(at);
+        for (lane, span) in self.cut_lanes(query, cut).filter(|_| !is_off(Technique::SketchSearch)) {
             let (least, most) = lane.frame.sketches_of(span);
             keep_bytes_within(lane.sketches, least, most, &mut slots.0);
         }
+        Some(cut)
+    }
+
+    #[inline(always)]
+    fn cut_lanes(&self, query: &Query, cut: u32) -> impl Iterator<Item = (Lane<'a>, Span)> {
+        let limits = self.lanes.limits(query).filter(move |(at, ..)| cut >> at & 1 == 1);
+        limits.map(|(at, _, span)| (self.lane(at), span))
+    }
+
+    #[inline(always)]
+    fn prefetch_records(&self, slots: &Slots) {
+        const CACHE_LINE: usize = 64;
+        if slots.len() * CACHE_LINE > self.records.len() {
+            prefetch_all(self.records);
+        } else {
+            slots.for_each(|slot| prefetch(self.records.as_ptr().wrapping_add(slot * self.record_bits / 8)));
+        }
+    }
+
+    #[inline]
+    fn filter(&self, mut slots: Slots, query: &Query, will_read_all: bool) -> Slots {
+        let Some(cut) = self.keep_sketched_within(query, &mut slots) else { return Slots::EMPTY };
         if !query.tails.is_empty() && !slots.is_empty() {
             self.keep_within_wide_limits(query, &mut slots);
         }
         if slots.is_empty() {
             return slots;
         }
-        slots.for_each(|slot| prefetch(self.records.as_ptr().wrapping_add(slot * self.record_bits / 8)));
-        for (at, _, span) in cut_lanes() {
-            let lane = self.lane(at);
+        if will_read_all || cut != 0 {
+            self.prefetch_records(&slots);
+        }
+        for (lane, span) in self.cut_lanes(query, cut) {
             slots.retain(|slot| span.holds(lane.get(slot)));
         }
         let tags = self.tags();
@@ -359,15 +402,6 @@ impl<'a> Tile<'a> {
             shape.meets(Row::bare(&[left, right, bottom, top, tags.get(slot) >> (4 * axis), 0]).segment(0))
         });
     }
-}
-
-#[inline]
-fn scatter(slots: &Slots, column: &mut [u64], stride: usize, value: impl Fn(usize) -> u64) {
-    let mut at = 0;
-    slots.for_each(|slot| {
-        column[at] = value(slot);
-        at += stride;
-    });
 }
 
 /// One coordinate of every row of a tile, or their tags.

@@ -249,6 +249,11 @@ impl Nearest {
         self.unmeasured.clear();
     }
 
+    /// How many rows to take from a page at first.
+    fn wanted_rows(&self) -> usize {
+        self.expected_rows.max(self.returned_rows).min(MAX_ROWS)
+    }
+
     fn step<S: Store>(
         &mut self,
         store: &S,
@@ -257,10 +262,9 @@ impl Nearest {
         at: (usize, usize),
         measure: &mut impl FnMut(Row) -> Distance,
     ) -> Result<()> {
-        let (search, descent) = (&self.searches[number], &mut self.descents[number]);
+        let (wanted, search, descent) = (self.wanted_rows(), &self.searches[number], &mut self.descents[number]);
         let (run, query) = (&search.directory.runs[search.run], &queries[search.query]);
         let reader = Reader::for_search(store, &search.directory.schema, run);
-        let wanted = self.expected_rows.max(self.returned_rows).min(MAX_ROWS);
         let horizon = self.horizon.get().filter(|_| self.returned_rows < self.expected_rows);
         let whole = |page| Remainder { search: number, page, left: Slots::first(MAX_ROWS), wanted };
         match run.body {
@@ -292,7 +296,7 @@ impl Nearest {
     ) -> Result<()> {
         let Search { directory, run, query, abandoned: false } = &self.searches[opening.search] else { return Ok(()) };
         let (reader, query) = (Reader::for_search(store, &directory.schema, &directory.runs[*run]), &queries[*query]);
-        let descent = &mut self.descents[opening.search];
+        let (wanted, descent) = (self.wanted_rows(), &mut self.descents[opening.search]);
         let (level, first, fenced_axis) = (descent.open, self.bounds.len(), reader.schema.segment_axis());
         let bound = |node: &Node, steps: &[Step]| {
             lower_bound::of_steps(&self.target, node, steps, fenced_axis, &mut self.bounds);
@@ -308,7 +312,7 @@ impl Nearest {
         };
         let among = |node: &Node| match opening.offered {
             Some(offered) => node.all().without(&offered),
-            None => ring::in_node(&self.target, node).map_or(node.all(), |(near, beyond)| {
+            None => ring::in_node(&self.target, node, wanted).map_or(node.all(), |(near, beyond)| {
                 self.queue.push(beyond, Item::Outskirts(self.outskirts.len() as u32));
                 self.outskirts.push(Opening { offered: Some(near), ..opening });
                 near

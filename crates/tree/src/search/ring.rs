@@ -36,7 +36,7 @@ pub fn in_tile(
     let by_rows = (left.len() > ring_rows).then(|| radius_for_rows(target, tile, ring_rows)).flatten();
     let radius = by_rows.into_iter().chain(horizon.and_then(|horizon| radius_past(target, horizon))).min();
     let outside = radius.and_then(|radius| limit_to_ring(target, radius, |axis| tile.bounds_on(axis), &mut within));
-    let mut taken = if outside.is_some() { tile.select_among(left, &within) } else { left };
+    let mut taken = if outside.is_some() { tile.sketched_within(left, &within) } else { left };
     let outside = outside.filter(|_| taken.len() < left.len());
     let spans = |[low, high]: [usize; 2]| {
         let (low, high, is_flat) = (tile.coordinate(low), tile.coordinate(high), tile.is_flat(low / 2));
@@ -203,21 +203,24 @@ fn limit_to_ring(
     }
 }
 
-/// The children within about one child's size of the target, and how near the others can be. Nothing if the whole node
-/// should be taken.
-pub fn in_node(target: &Target, node: &Node) -> Option<(Children, Distance)> {
+/// The children among which a scan for `wanted` rows will probably end, and how near the others can be. Nothing if the
+/// whole node should be taken.
+pub fn in_node(target: &Target, node: &Node, wanted: usize) -> Option<(Children, Distance)> {
     /// Bounding fewer children one by one costs less than finding a ring.
     const FEWEST_CHILDREN: usize = 24;
-    /// The ring's radius, in sides of a child. It takes in the target's child and its neighbours, where most scans end.
-    const RADIUS: f64 = 0.75;
+    /// The ring's greatest radius, in sides of a child. It takes in the target's child and its neighbours.
+    const MOST_SIDES: f64 = 0.75;
+    /// It is sized for many more rows than are wanted, since only the first child tells how densely they lie.
+    const ROWS_FOR_EACH: usize = 4;
     if node.len() < FEWEST_CHILDREN {
         return None;
     }
     let (first_size, mut ring) = (|axis: usize| size(node.bounds_on(axis)(0)), Query::ALL);
+    let share = (ROWS_FOR_EACH * wanted) as f64 / f64::from(node.rows_of(0).max(1));
     let (near, beyond) = match *target {
         // A distance with slack can be off by more the larger a child is, so each child needs a bound of its own.
         Target::Plane { axis, point, slack: 0.0 } => {
-            let radius = (first_size(axis) * first_size(axis + 1)).sqrt() * RADIUS;
+            let radius = (first_size(axis) * first_size(axis + 1) * share.min(MOST_SIDES.powi(2))).sqrt();
             let reach = limit_to_square(&mut ring, axis, point, radius)?;
             (node.reaching(node.all(), &ring), with_slack(reach, 0.0))
         }
@@ -225,7 +228,7 @@ pub fn in_node(target: &Target, node: &Node) -> Option<(Children, Distance)> {
             let axes = space.axis..space.axis + space.axes;
             let sizes = axes.clone().map(first_size).filter(|size| *size > 0.0);
             let (volume, sides) = sizes.fold((1.0, 0), |(volume, sides), size| (volume * size, sides + 1));
-            let beyond = limit_to_shell(&mut ring, space, root(volume, sides) * RADIUS)?;
+            let beyond = limit_to_shell(&mut ring, space, root(volume * share.min(MOST_SIDES.powi(sides as i32)), sides))?;
             // A NaN is at no distance, so a child that has one is near.
             let far = node.all().without(&node.reaching(node.all(), &ring));
             (node.all().without(&axes.fold(far, |far, axis| node.ending_by(far, axis, float::INFINITY))), beyond)
