@@ -2,7 +2,7 @@
 //!
 //! A search starts with all bits set, and each test clears some.
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Mask<const WORDS: usize>(pub [u64; WORDS]);
 
 impl<const WORDS: usize> Mask<WORDS> {
@@ -20,7 +20,7 @@ impl<const WORDS: usize> Mask<WORDS> {
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.0.iter().filter(|word| **word != 0).map(|word| word.count_ones() as usize).sum()
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
     }
 
     #[inline]

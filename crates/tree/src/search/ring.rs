@@ -37,7 +37,7 @@ pub fn in_tile(
     let radius = by_rows.into_iter().chain(horizon.and_then(|horizon| radius_past(target, horizon))).min();
     let outside = radius.and_then(|radius| limit_to_ring(target, radius, |axis| tile.bounds_on(axis), &mut within));
     let mut taken = if outside.is_some() { tile.sketched_within(left, &within) } else { left };
-    let outside = outside.filter(|_| taken.len() < left.len());
+    let outside = outside.filter(|_| taken != left);
     let spans = |[low, high]: [usize; 2]| {
         let (low, high, is_flat) = (tile.coordinate(low), tile.coordinate(high), tile.is_flat(low / 2));
         move |slot: usize| {
@@ -67,7 +67,7 @@ pub fn in_buffer(
     let radius = horizon.and_then(|horizon| radius_past(target, horizon));
     let outside = radius.and_then(|radius| limit_to_ring(target, radius, span, &mut within));
     let mut taken = if outside.is_some() { buffer.select_among(left, &within) } else { left };
-    let outside = outside.filter(|_| taken.len() < left.len());
+    let outside = outside.filter(|_| taken != left);
     let dropped = keep_nearest(target, |coordinates| buffer.bounds_on(coordinates), wanted, &mut taken);
     (taken, outside.into_iter().chain(dropped).min())
 }
