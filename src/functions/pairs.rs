@@ -104,6 +104,8 @@ struct PairStream {
     sides: [Side; 2],
     windows: Windows,
     always_rechecks: bool,
+    /// For the test of one pair's values. Either row may stay for many pairs.
+    recheck_scratch: Context,
     candidates: Candidates,
     /// For candidates by keys, if they are of two tables and the caller will take them all.
     lookahead: Option<Lookahead>,
@@ -196,6 +198,7 @@ impl PairStream {
             sides: [first, second].map(Side::new),
             windows,
             always_rechecks,
+            recheck_scratch: Context::new(c"qheap_gist recheck"),
             candidates,
             lookahead: is_read_whole.then(Lookahead::default),
             result: Some(call.result_columns()),
@@ -250,8 +253,9 @@ impl PairStream {
     /// Both sides are on a row.
     unsafe fn rows_meet(&mut self) -> bool {
         let columns = self.tables[0].index.columns();
-        // SAFETY: the caller's promise; the two indexes have like columns.
+        // SAFETY: the caller's promise; the two indexes have like columns. Nothing is kept of the last test.
         unsafe {
+            self.recheck_scratch.reset();
             let [a, b] = self.sides.each_mut().map(|side| side.source.indexed_values(columns.len()));
             let meet = |column| a.get(column).zip(b.get(column)).is_some_and(|(a, b)| columns.meet(column, a, b));
             let is_in_window = || {
@@ -261,7 +265,7 @@ impl PairStream {
                     .zip(columns.key_for_partners(other, |at| b.get(at)));
                 keys.is_some_and(|(a, b)| qheap_tree::keys_meet_within(columns.schema(), &a, &b, &self.windows.query))
             };
-            self.sides[1].scratch.run(|| {
+            self.recheck_scratch.run(|| {
                 (!matches!(self.candidates, Candidates::ByValues(_)) || is_in_window())
                     && self.windows.hold(&a)
                     && self.windows.hold(&b)

@@ -50,8 +50,16 @@ fn repeated_calls_and_rechecks_keep_no_memory() {
     let pid: i32 = db.value("SELECT pg_backend_pid()");
     let calls = "SELECT qheap_count('ix', 'key ' || i, NULL), (SELECT qheap_pairs(NULL::t, 'ix', NULL, i % 9) LIMIT 1)
                  FROM (SELECT generate_series(1, 9000) AS i) numbers";
+    // Every booking is tested against the same calendar, which has to be decompressed each time.
+    db.run(
+        "CREATE TABLE bookings AS SELECT int8multirange(int8range(i, i + 4)) AS m FROM generate_series(1, 3000) i;
+         CREATE TABLE calendar AS SELECT range_agg(int8range(3 * i, 3 * i + 1)) AS m FROM generate_series(1, 1000) i;
+         CREATE INDEX bookings_ix ON bookings USING qheap_gist (m);
+         CREATE INDEX calendar_ix ON calendar USING qheap_gist (m)",
+    );
+    let one_partner = "SELECT qheap_join(NULL::bookings, 'bookings_ix', NULL::calendar, 'calendar_ix')";
     db.run("BEGIN");
-    for (query, steps) in [(STREAM, 30_000), (calls, 1500)] {
+    for (query, steps) in [(STREAM, 30_000), (calls, 1500), (one_partner, 2000)] {
         db.run(&format!("DECLARE work NO SCROLL CURSOR FOR {query}; MOVE 300 IN work"));
         let before = private_memory(pid);
         assert_eq!(db.execute(&format!("MOVE {steps} IN work"), &[]).unwrap(), steps);
