@@ -58,8 +58,8 @@ pub unsafe extern "C-unwind" fn insert(
 impl Statement {
     #[inline]
     fn insert(&mut self, mut index: OpenIndex, address: Address, is_constraint: bool) {
-        if self.secured_in.is_some() && self.secured_in == transaction::open_transaction() {
-            index.log_late();
+        if let Some(serial) = self.secured_in.filter(|serial| transaction::open_transaction() == Some(*serial)) {
+            index.log_late(serial);
         }
         let rows = self.rows.get() + 1;
         self.rows.set(rows);
@@ -70,7 +70,7 @@ impl Statement {
             worker::request(index.relation(), Task::Merge);
         }
         if rows == ROWS_LOGGED_AT_ONCE && index.may_log_late() {
-            before_commit(&index, Some("log rows"), |index| index.with(|tree| tree.secure_buffers()));
+            before_commit(&index, Some("log rows"), OpenIndex::log_rest);
             self.secured_in = transaction::open_transaction();
         }
         // A constraint searches every run for every row, so it cannot afford to let them pile up.

@@ -11,9 +11,10 @@ use super::edits::{ExclusiveBuffer, Logging};
 use super::hints;
 use super::state::State;
 use super::temp::TempFile;
-use super::wal;
+use super::{unlogged, wal};
 use crate::host::compat::{self, SnapshotAge};
 use crate::host::relation::{Relation, pointer_to};
+use crate::host::transaction::Serial;
 
 /// Who is doing the work, and so what happens between its steps.
 pub enum Pace {
@@ -32,7 +33,8 @@ pub struct Pages {
     pub(super) pace: Pace,
     /// Of the query that is reading, if its snapshot can grow too old.
     pub(super) snapshot_age: Cell<Option<SnapshotAge>>,
-    pub(super) logs_late: bool,
+    /// The transaction that will log appended rows before it commits.
+    pub(super) logs_late_in: Option<Serial>,
 }
 
 fn blocks_read_from_disk() -> i64 {
@@ -62,7 +64,7 @@ const EXCLUSIVE: i32 = pg_sys::ExclusiveLock as i32;
 impl Pages {
     #[inline]
     pub(super) fn new(relation: Relation, state: Rc<State>) -> Pages {
-        Pages { relation, state, pace: Pace::Query, snapshot_age: Cell::new(None), logs_late: false }
+        Pages { relation, state, pace: Pace::Query, snapshot_age: Cell::new(None), logs_late_in: None }
     }
 
     /// Lends a locked buffer. A checksum is compared when this backend first meets a page or reads it from disk.
@@ -113,10 +115,11 @@ impl Pages {
     ) -> Option<Result<T>> {
         let logging = match wal::is_needed(self.relation) {
             false => Logging::Never,
-            true if self.logs_late => Logging::ExtensionsLate,
+            true if self.logs_late_in.is_some() => Logging::ExtensionsLate,
             true => Logging::AtOnce,
         };
         self.locked(block, lock, |buffer, checksum| {
+            self.logs_late_in.into_iter().for_each(|transaction| unlogged::note(transaction, block));
             // SAFETY: the buffer is locked exclusively while it is lent.
             edit(&mut unsafe { ExclusiveBuffer::new(buffer, logging) }, checksum)
         })
@@ -198,7 +201,9 @@ impl Store for Pages {
             let buffer = pg_sys::ReadBufferExtended(self.relation.as_ptr(), fork, block, mode, std::ptr::null_mut());
             wal::overwrite(buffer, used, wal::is_needed(self.relation));
             pg_sys::UnlockReleaseBuffer(buffer);
+            hints::note(self.relation, block, buffer);
         }
+        self.state.set_checksum(block, Checksum::Passed);
         Ok(())
     }
 

@@ -26,9 +26,17 @@ pub unsafe fn pin(index: Relation, block: u32) -> Buffer {
     // SAFETY: the relation is open, and the caller's promise.
     unsafe {
         let buffer = pg_sys::ReadBuffer(index.as_ptr(), block);
-        LAST_SEEN.note(index, block, buffer);
+        note(index, block, buffer);
         buffer
     }
+}
+
+/// # Safety
+/// `buffer` is a number that the buffer manager gave.
+#[inline]
+pub unsafe fn note(index: Relation, block: u32, buffer: Buffer) {
+    // SAFETY: the caller's promise.
+    unsafe { LAST_SEEN.note(index, block, buffer) }
 }
 
 #[inline]

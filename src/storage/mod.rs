@@ -12,6 +12,7 @@ mod readership;
 mod state;
 mod temp;
 mod truncate;
+mod unlogged;
 mod wal;
 
 use std::rc::Rc;
@@ -33,6 +34,7 @@ pub use wal::write_init_fork;
 use crate::columns::Columns;
 use crate::host::relation::Relation;
 use crate::host::settings::{self, Options};
+use crate::host::transaction::Serial;
 use crate::host::{compat, process};
 
 /// An open index of this access method.
@@ -60,13 +62,18 @@ impl OpenIndex {
     /// Whether [`Self::log_late`] is safe and saves anything. Sessions that still run release 0.1.0 can write to an
     /// index of format 1, and would not log what others have left unlogged.
     pub fn may_log_late(&self) -> bool {
-        wal::is_needed(self.relation()) && self.with(Index::format_version) > 1
+        wal::is_needed(self.relation()) && self.with(Index::last_seen_format_version) > 1
     }
 
-    /// Lets appended rows go unlogged for now. The caller must call [`Index::secure_buffers`] before it commits.
+    /// Lets appended rows go unlogged for now. The caller must call [`Self::log_rest`] before that transaction commits.
     #[inline]
-    pub fn log_late(&mut self) {
-        self.pages.logs_late = true;
+    pub fn log_late(&mut self, transaction: Serial) {
+        self.pages.logs_late_in = Some(transaction);
+    }
+
+    /// Logs the rows that this transaction has left unlogged.
+    pub fn log_rest(&self) {
+        self.with(|tree| tree.secure_buffers(unlogged::may_be_in));
     }
 
     /// Says whose query is reading, so that `old_snapshot_threshold` can refuse pages that have changed since.

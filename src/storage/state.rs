@@ -20,7 +20,7 @@ pub struct State {
     pub readership: OnceCell<Readership>,
     /// The file has been seen to have a metapage.
     pub is_checked: Cell<bool>,
-    /// One bit for each block whose checksum this backend has compared. Blocks 64 GB apart share one.
+    /// One bit for each block whose checksum this backend has compared or made. Blocks 64 GB apart share one.
     passed: RefCell<Vec<u64>>,
 }
 

@@ -11,7 +11,7 @@ use crate::format::directory::{Directory, META_BLOCK, META_STAMP, Run};
 use crate::format::page;
 use crate::model::Schema;
 use crate::reader::Reader;
-use crate::store::Store;
+use crate::store::{Page, Store};
 use crate::{Error, Result, annex};
 
 /// The metapage as last decoded. Keep one for each index, and drop it when the index's file is replaced.
@@ -57,9 +57,15 @@ impl<'a, S: Store> Index<'a, S> {
         Ok(self.directory()?.schema.clone())
     }
 
-    /// The format that the index was made in, and keeps.
+    /// The format that the index was made in. Only an annex raises it.
     pub fn format_version(self) -> Result<u32> {
         Ok(self.directory()?.format)
+    }
+
+    /// Like [`Self::format_version`], as of the last time that this process read the metapage.
+    pub fn last_seen_format_version(self) -> Result<u32> {
+        let seen = self.cache.0.borrow().as_ref().map(|directory| directory.format);
+        seen.map_or_else(|| self.format_version(), Ok)
     }
 
     /// How many runs and buffers a query may have to visit.
@@ -75,26 +81,41 @@ impl<'a, S: Store> Index<'a, S> {
 
     #[inline]
     pub(crate) fn directory(self) -> Result<Rc<Directory>> {
-        self.store.read(META_BLOCK, |page, _| self.decoded(page))
+        let cached = self.store.read(META_BLOCK, |page, _| Ok(self.cached(page).ok_or_else(|| Box::new(*page))))?;
+        cached.or_else(|copy| self.decode_copy(&copy))
     }
 
-    #[inline]
-    fn decoded(self, page: &crate::store::Page) -> Result<Rc<Directory>> {
-        let mut cached = self.cache.0.borrow_mut();
-        match &*cached {
-            Some(directory) if directory.is_current(page) => Ok(directory.clone()),
-            _ => {
-                let mut directory = self.decode(page)?;
-                cached.iter().for_each(|older| directory.adopt_node_copies(older));
-                Ok(cached.insert(Rc::new(directory)).clone())
-            }
+    /// Decoding takes far longer than copying, and writers would queue behind the lock meanwhile. But an annex may be
+    /// read only under that lock.
+    #[cold]
+    fn decode_copy(self, copy: &Page) -> Result<Rc<Directory>> {
+        match Directory::decode(copy, |_| Err(Error::Stopped)) {
+            Err(Error::Stopped) => self.store.read(META_BLOCK, |page, _| self.decoded(page)),
+            decoded => Ok(self.keep(self.within_file(decoded?)?)),
         }
     }
 
+    #[inline]
+    fn cached(self, page: &Page) -> Option<Rc<Directory>> {
+        self.cache.0.borrow().as_ref().filter(|directory| directory.is_current(page)).cloned()
+    }
+
+    fn decoded(self, locked: &Page) -> Result<Rc<Directory>> {
+        self.cached(locked).map_or_else(|| Ok(self.keep(self.decode(locked)?)), Ok)
+    }
+
+    fn keep(self, mut directory: Directory) -> Rc<Directory> {
+        let mut cached = self.cache.0.borrow_mut();
+        cached.iter().for_each(|older| directory.adopt_node_copies(older));
+        cached.insert(Rc::new(directory)).clone()
+    }
+
+    pub(crate) fn decode(self, locked: &Page) -> Result<Directory> {
+        self.within_file(Directory::decode(locked, |annex| annex::read(self.store, annex))?)
+    }
+
     /// A run's extents bound how far the file grows and how long a descent goes on, so they must lie in the file.
-    #[cold]
-    pub(crate) fn decode(self, page: &crate::store::Page) -> Result<Directory> {
-        let directory = Directory::decode(page, |annex| annex::read(self.store, annex))?;
+    fn within_file(self, directory: Directory) -> Result<Directory> {
         let blocks = self.store.blocks()?;
         let mut extents = directory.runs.iter().flat_map(|run| &run.extents);
         ensure(extents.all(|extent| extent.end() <= blocks), "it lists blocks past the end of the file")?;

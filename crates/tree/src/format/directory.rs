@@ -3,8 +3,11 @@
 //! Decoded, it is a [`Directory`], which [`crate::index`] caches and edits. bincode stores fields and variants by their
 //! order, so the order in the types here is part of the format.
 
+use std::ops::Range;
+
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
@@ -16,7 +19,7 @@ use crate::model::{Axis, Query, Schema};
 use crate::store::{Checksum, JobLock, Page};
 use crate::{Error, Result};
 
-/// The format of new indexes. An index keeps the format that it was made in.
+/// The format of new indexes. An index keeps the format that it was made in, unless it needs an annex.
 pub const FORMAT_VERSION: u32 = 2;
 /// Its schema is its axes alone, and none is a tail.
 pub const FIRST_FORMAT: u32 = 1;
@@ -105,8 +108,8 @@ pub struct Run {
     /// Dead rows included. A buffer counts as full.
     pub rows: u32,
     pub dead: u32,
-    /// The blocks of its pages, in order.
-    pub extents: Vec<Extent>,
+    /// The blocks of its pages, in order. Writers decode and copy the list of runs often, so a run seldom allocates.
+    pub extents: SmallVec<[Extent; 2]>,
     pub body: Body,
     #[serde(skip)]
     pub node_copies: NodeCopies,
@@ -120,7 +123,7 @@ pub enum Body {
     },
     Tree {
         tree: Tree,
-        bounds: Vec<[u64; 2]>,
+        bounds: SmallVec<[[u64; 2]; BOUNDED_AXES]>,
         contacts: Option<Contacts>,
     },
 }
@@ -167,7 +170,7 @@ pub fn block_in(extents: &[Extent], page: u32) -> Option<u32> {
 
 impl Run {
     pub fn new(id: u64, epochs: Epochs, rows: u32, extents: Vec<Extent>, body: Body) -> Run {
-        Run { id, epochs, rows, dead: 0, extents, body, node_copies: NodeCopies::default() }
+        Run { id, epochs, rows, dead: 0, extents: extents.into(), body, node_copies: NodeCopies::default() }
     }
 
     pub fn pages(&self) -> u32 {
@@ -343,6 +346,12 @@ impl Directory {
 
     pub fn has_run(&self, id: u64) -> bool {
         self.runs.iter().any(|run| run.id == id)
+    }
+
+    /// Where the runs are that hold these epochs.
+    pub fn runs_of(&self, epochs: Epochs) -> Range<usize> {
+        let start = self.runs.partition_point(|run| run.epochs.first < epochs.first);
+        start..self.runs.partition_point(|run| run.epochs.last <= epochs.last).max(start)
     }
 
     /// The job that has claimed a run.

@@ -17,9 +17,9 @@ pub const SMALL_RUN_PAGES: u32 = 64 * MOST_NODES as u32;
 
 static BYTES_HELD: AtomicUsize = AtomicUsize::new(0);
 
-/// Filled as the nodes are first read. Clones share it.
+/// Filled as the nodes are first read. Clones share it once it has one.
 #[derive(Clone, Debug, Default)]
-pub struct NodeCopies(Rc<OnceCell<Box<[OnceCell<Held>; MOST_NODES]>>>);
+pub struct NodeCopies(OnceCell<Rc<[OnceCell<Held>; MOST_NODES]>>);
 
 #[derive(Debug)]
 struct Held {
@@ -37,7 +37,7 @@ impl NodeCopies {
     /// Keeps a node's body, if there is room.
     pub fn keep(&self, page: u32, body: &[u8]) {
         if BYTES_HELD.load(Relaxed) + body.len() <= MOST_BYTES
-            && let Some(free) = self.0.get_or_init(Box::default).iter().find(|place| place.get().is_none())
+            && let Some(free) = self.0.get_or_init(Rc::default).iter().find(|place| place.get().is_none())
         {
             free.get_or_init(|| Held { page, body: body.into() });
             BYTES_HELD.fetch_add(body.len(), Relaxed);

@@ -74,13 +74,13 @@ pub fn close(directory: &mut Directory, id: u64) {
 }
 
 impl<S: Store> Index<'_, S> {
-    /// Makes every row that has been inserted durable, where [`LockedPage::extend`] has put that off. A row that is
-    /// no longer in a buffer is durable already, since a merge has written it.
-    pub fn secure_buffers(self) -> Result<()> {
+    /// Makes the rows in some blocks durable, where [`LockedPage::extend`] has put that off. A row that is no longer in
+    /// a buffer is durable already, since a merge has written it.
+    pub fn secure_buffers(self, is_wanted: impl Fn(u32) -> bool) -> Result<()> {
         let directory = self.directory()?;
-        for run in directory.runs.iter().filter(|run| matches!(run.body, Body::Buffer { .. })) {
-            let block = Reader::new(self.store, &directory.schema, run).block(0)?;
-            // The page keeps its checksum, so that need not be compared again. Many writers leave many buffers.
+        let buffers = directory.runs.iter().filter(|run| matches!(run.body, Body::Buffer { .. }));
+        for (run, block) in buffers.map(|run| (run, run.extents[0].start)).filter(|(_, block)| is_wanted(*block)) {
+            // The page keeps its checksum, so that need not be compared again.
             let secured = self.store.update(block, |locked, checksum| {
                 page::open(locked.bytes(), block, Stamp { run: run.id, number: 0, kind: Kind::Buffer }, checksum)?;
                 locked.secure()

@@ -191,16 +191,4 @@ impl<S: Store> Index<'_, S> {
         let is_large = due.is_some_and(|due| rows(due) > u64::from(settings.foreground_rows));
         Ok(if is_large { Backlog::Due } else { Backlog::None })
     }
-
-    /// Merges the newest runs of a bulk load, which has put merges off, so that the first queries find few. The work is
-    /// at most half the load's `rows`, and a small multiple of what an insert may do anyway.
-    pub fn end_load(self, rows: u64, settings: Settings) -> Result<()> {
-        const MOST_FOREGROUND_MERGES: u64 = 16;
-        let most = (rows / 2).min(MOST_FOREGROUND_MERGES * u64::from(settings.foreground_rows));
-        let settings = Settings { is_loading: true, ..settings };
-        if self.store.try_lock(FOREGROUND) {
-            self.holding_lock(FOREGROUND, || self.merge_due(FOREGROUND, Occasion::EndOfLoad(most), settings))?;
-        }
-        Ok(())
-    }
 }

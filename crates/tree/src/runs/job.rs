@@ -121,9 +121,8 @@ impl<S: Store> Job<'_, S> {
         self.index.edit(|directory| {
             self.own_extents(directory)?;
             directory.jobs.retain(|job| job.lock != self.lock);
-            let start = directory.runs.partition_point(|run| run.epochs.first < self.epochs.first);
-            let end = directory.runs.partition_point(|run| run.epochs.last <= self.epochs.last);
-            change(&mut directory.runs, start..end);
+            let claimed = directory.runs_of(self.epochs);
+            change(&mut directory.runs, claimed);
             Ok(())
         })
     }

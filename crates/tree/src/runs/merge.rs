@@ -27,6 +27,30 @@ impl<S: Store> Index<'_, S> {
         self.merge_in_background(Occasion::Quiet, settings)
     }
 
+    /// Ends a bulk load, which has put merges off, so that the first queries find few runs.
+    ///
+    /// It merges the newest runs itself: at most half the load's `rows`, and a small multiple of what an insert may do
+    /// anyway. Then it waits for workers that are merging many runs, unless those hold more than the load added.
+    pub fn end_load(self, rows: u64, settings: Settings) -> Result<()> {
+        const MOST_FOREGROUND_MERGES: u64 = 16;
+        /// A merge of no more runs than this saves a query too little to wait for.
+        const FEW_RUNS: usize = 3;
+        let most = (rows / 2).min(MOST_FOREGROUND_MERGES * u64::from(settings.foreground_rows));
+        let settings = Settings { is_loading: true, ..settings };
+        if self.store.try_lock(FOREGROUND) {
+            self.holding_lock(FOREGROUND, || self.merge_due(FOREGROUND, Occasion::EndOfLoad(most), settings))?;
+        }
+        for lock in BACKGROUND {
+            let directory = self.directory()?;
+            let Some(job) = directory.jobs.iter().find(|job| job.lock == lock) else { continue };
+            let claimed = &directory.runs[directory.runs_of(job.epochs)];
+            if claimed.len() > FEW_RUNS && policy::weight(&directory.schema, claimed) <= rows {
+                self.await_job(lock)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Changes whenever a buffer fills or a job starts or ends.
     pub fn revision(self) -> Result<u64> {
         Ok(self.directory()?.revision)

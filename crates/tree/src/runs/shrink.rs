@@ -95,7 +95,7 @@ impl<S: Store> Job<'_, S> {
             store.reached("page_moved")?;
             store.breathe()?;
         }
-        let moved = Run { id: self.run_id, extents, ..run.clone() };
+        let moved = Run { id: self.run_id, extents: extents.into(), ..run.clone() };
         self.publish(Some(moved))
     }
 }

@@ -228,7 +228,8 @@ pub fn in_node(target: &Target, node: &Node, wanted: usize) -> Option<(Children,
             let axes = space.axis..space.axis + space.axes;
             let sizes = axes.clone().map(first_size).filter(|size| *size > 0.0);
             let (volume, sides) = sizes.fold((1.0, 0), |(volume, sides), size| (volume * size, sides + 1));
-            let beyond = limit_to_shell(&mut ring, space, root(volume * share.min(MOST_SIDES.powi(sides as i32)), sides))?;
+            let beyond =
+                limit_to_shell(&mut ring, space, root(volume * share.min(MOST_SIDES.powi(sides as i32)), sides))?;
             // A NaN is at no distance, so a child that has one is near.
             let far = node.all().without(&node.reaching(node.all(), &ring));
             (node.all().without(&axes.fold(far, |far, axis| node.ending_by(far, axis, float::INFINITY))), beyond)

@@ -1,5 +1,8 @@
 //! Runs stay few, and the file stays small.
 
+use std::sync::mpsc;
+use std::thread;
+
 use qheap_tree::Settings;
 
 use crate::support::answers::scan;
@@ -95,6 +98,36 @@ fn the_end_of_a_load_leaves_few_runs() {
     table.backend.index().end_load(140_000, settings).unwrap();
     let after = table.backend.index().runs().unwrap();
     assert!(before >= 12 && after <= 6, "{before} runs, then {after}");
+    table.check(4);
+}
+
+#[test]
+fn the_end_of_a_load_waits_for_a_merge_of_its_own_rows_but_not_for_a_larger_one() {
+    let settings = Settings { is_loading: true, foreground_rows: 8192, ..ROOMY };
+    let mut table = Table::new(Generator::new(POINTS, Spread::Tiny, 7), settings);
+    table.insert(40_000);
+    let (disk, index) = (table.backend.disk.clone(), table.backend.index());
+    let ((claimed, has_claimed), (go_on, may_go_on)) = (mpsc::channel(), mpsc::channel());
+    thread::scope(|scope| {
+        scope.spawn(move || {
+            let worker = disk.connect();
+            worker.at_each_step(move |step| {
+                if step == "runs_claimed" {
+                    claimed.send(()).unwrap();
+                    may_go_on.recv().unwrap()
+                }
+                Ok(())
+            });
+            assert!(worker.index().merge_backlog(settings).unwrap());
+        });
+        has_claimed.recv().unwrap();
+        index.end_load(10_000, settings).unwrap();
+        let before = index.runs().unwrap();
+        go_on.send(()).unwrap();
+        index.end_load(40_000, settings).unwrap();
+        let after = index.runs().unwrap();
+        assert!(before >= 8 && after <= 3, "{before} runs, then {after}");
+    });
     table.check(4);
 }
 

@@ -1,5 +1,7 @@
 //! Holds the metapage to its bytes, which bincode defines. Those of format 2 are spelled out from docs/page-format.md.
 
+use smallvec::smallvec;
+
 use super::*;
 
 /// PostgreSQL's own header, which comes before the tree's page in a file.
@@ -65,10 +67,10 @@ fn directory() -> Directory {
     let marks = Some(Tree { root: Link::tile(120), catalogs: None });
     let large = Body::Tree {
         tree: Tree { root: Link::node(100), catalogs: Some(101) },
-        bounds: vec![[5, 0x0102_0304_0506_0708]],
+        bounds: smallvec![[5, 0x0102_0304_0506_0708]],
         contacts: Some(Contacts { marks, has_stretches: true }),
     };
-    let small = Body::Tree { tree: Tree { root: Link::tile(0), catalogs: None }, bounds: vec![], contacts: None };
+    let small = Body::Tree { tree: Tree { root: Link::tile(0), catalogs: None }, bounds: smallvec![], contacts: None };
     let axes = vec![Value, Interval, Tolerant, Segment, Interval, Rounded, Tail(0)];
     Directory {
         format: 2,

@@ -48,10 +48,10 @@ impl Specimen {
         Specimen::of(table)
     }
 
-    /// The same index as release 0.1.0 wrote it: the metapage lacks its last two fields, which are empty.
+    /// The same index as release 0.1.0 wrote it: the metapage lacks its last three fields, which are empty.
     fn in_first_format(self) -> Specimen {
         let mut page = self.page(0);
-        let length = used(&page) as u16 - 2;
+        let length = used(&page) as u16 - 3;
         page[4..6].copy_from_slice(&length.to_le_bytes());
         page[BODY_AT + 4] = 1;
         renew_checksum(&mut page);
