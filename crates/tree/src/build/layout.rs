@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::measure::Measure;
 use super::plan::Plan;
-use super::ranks::Ranks;
+use super::ranks::{self, Ranks};
 use super::split::{self, Cut, Manner, Sample, Set, Split};
 use super::writer::Writer;
 use crate::format::node::Child;
@@ -174,11 +174,9 @@ impl<S: Store> Splitter<'_, '_, S> {
         self.sample.rows.clear();
         self.sample.rows.gather(self.rows, items.iter().map(|item| row_of(*item)));
         // Rows of one table page then come out together.
-        let mut by_address: Vec<u64> =
-            self.sample.rows.iter().zip(0..).map(|(row, at)| row.address() << 16 | at).collect();
-        by_address.sort_unstable();
+        let addresses: Vec<u64> = self.sample.rows.iter().map(Row::address).collect();
         self.gathered.clear();
-        for at in by_address.iter().map(|word| usize::from(*word as u16)) {
+        for at in ranks::sort(&addresses).order.into_iter().map(|at| at as usize) {
             self.gathered.push(Row(self.sample.rows.get(at).0, self.rows.payload(row_of(items[at]))));
         }
         let packing = Packing::of(&self.gathered);

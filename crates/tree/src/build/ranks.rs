@@ -3,6 +3,8 @@
 //! Each coordinate is replaced by its place in sorted order, so 1, 2 and a billion lie evenly apart. The same sort
 //! later gives the order of the sublists.
 
+use std::ops::RangeInclusive;
+
 use super::plan::Plan;
 use crate::Result;
 use crate::format::bytes::bit_width;
@@ -175,20 +177,28 @@ pub fn sort(keys: &[u64]) -> SortedLane {
     SortedLane { keys: packed, order }
 }
 
-/// Sorts indexes by their keys. Single words sort twice as fast as pairs, so each index is packed with the leading
-/// bits of its key, and the few that then tie are sorted again by the bits that follow. Returns false if all the keys
-/// are equal.
+/// Sorts ascending indexes by their keys. Single words sort twice as fast as pairs, so each index is packed with the
+/// leading bits of its key, and the few that then tie are sorted again by the bits that follow. Returns false if all
+/// the keys are equal.
 fn sort_packed(words: &mut [u64], keys: &[u64], index_bits: u8) -> bool {
+    /// A radix sort takes half the time for this many words. More would not stay in the processor's cache.
+    const RADIX_SORTED: RangeInclusive<usize> = 128..=1 << 16;
     let index = |word: u64| word & !(u64::MAX << index_bits);
     let span = words.iter().fold(Span::NONE, |span, word| span.hull(Span::at(keys[index(*word) as usize])));
     if span.min >= span.max {
         return false;
     }
-    let dropped = bit_width(span.max - span.min).saturating_sub(64 - index_bits);
+    // Each byte costs a radix sort a pass, so it takes just enough bytes to leave few ties.
+    let radix_bits = RADIX_SORTED.contains(&words.len()).then_some(if words.len() < 1 << 11 { 16 } else { 24 });
+    let dropped = bit_width(span.max - span.min).saturating_sub(radix_bits.unwrap_or(64 - index_bits));
     for word in words.iter_mut() {
         *word = (keys[index(*word) as usize] - span.min) >> dropped << index_bits | index(*word);
     }
-    words.sort_unstable();
+    match radix_bits {
+        Some(16) => radsort::sort_by_key(words, |word| (word >> index_bits) as u16),
+        Some(_) => radsort::sort_by_key(words, |word| (word >> index_bits) as u32),
+        None => words.sort_unstable(),
+    }
     if dropped > 0 {
         let ties = words.chunk_by_mut(|a, b| (a ^ b) >> index_bits == 0).filter(|tie| tie.len() > 1);
         for tie in ties {
