@@ -69,10 +69,22 @@ impl Lanes {
     /// Each lane that the query limits, with its coordinate and its limits. Tails are left to [`super::wide`].
     #[inline]
     pub fn limits(self, query: &Query) -> impl Iterator<Item = (usize, usize, Span)> {
-        let spans = self.coordinates().enumerate().map(move |(lane, coordinate)| {
-            let twin = coordinate + usize::from(self.is_flat(coordinate / 2));
-            (lane, coordinate, query.spans[coordinate].intersection(query.spans[twin]))
-        });
-        spans.filter(|(_, coordinate, span)| *span != Span::ALL && !query.tails.is_tail(coordinate / 2))
+        let (mut next_coordinate, mut next_lane) = (0, 0);
+        // This runs several times for each page, and a chain of iterators would not be inlined.
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                while next_coordinate < 2 * self.axes {
+                    let (lane, coordinate) = (next_lane, next_coordinate);
+                    let twin = coordinate + usize::from(self.is_flat(coordinate / 2));
+                    (next_lane, next_coordinate) = (lane + 1, twin + 1);
+                    let span = query.spans[coordinate].intersection(query.spans[twin]);
+                    if span != Span::ALL && !query.tails.is_tail(coordinate / 2) {
+                        return Some((lane, coordinate, span));
+                    }
+                }
+                None
+            },
+        )
     }
 }

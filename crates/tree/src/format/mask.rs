@@ -29,11 +29,6 @@ impl<const WORDS: usize> Mask<WORDS> {
     }
 
     #[inline]
-    pub fn least(&self) -> Option<usize> {
-        self.0.iter().position(|word| *word != 0).map(|at| 64 * at + self.0[at].trailing_zeros() as usize)
-    }
-
-    #[inline]
     pub fn insert(&mut self, member: usize) {
         self.0[member / 64] |= 1 << (member % 64);
     }
@@ -48,26 +43,34 @@ impl<const WORDS: usize> Mask<WORDS> {
         Mask(std::array::from_fn(|word| self.0[word] & !other.0[word]))
     }
 
+    /// The words that have members. Most have none, and the processor would guess wrong at a test of each.
+    #[inline]
+    fn used_words(&self) -> impl Iterator<Item = usize> + use<WORDS> {
+        let used = self.0.iter().rev().fold(0, |used, word| used << 1 | u64::from(*word != 0));
+        bits_of(used).map(|at| at % WORDS)
+    }
+
     #[inline]
     pub fn for_each(&self, mut visit: impl FnMut(usize)) {
-        for (at, mut rest) in self.0.iter().copied().enumerate() {
-            while rest != 0 {
-                visit(64 * at + rest.trailing_zeros() as usize);
-                rest &= rest - 1;
-            }
+        for at in self.used_words() {
+            bits_of(self.0[at]).for_each(|bit| visit(64 * at + bit));
         }
     }
 
     #[inline]
     pub fn retain(&mut self, mut keeps: impl FnMut(usize) -> bool) {
-        for (at, word) in self.0.iter_mut().enumerate() {
-            let (mut rest, mut dropped) = (*word, 0);
-            while rest != 0 {
-                let bit = rest.trailing_zeros() as usize;
-                dropped |= u64::from(!keeps(64 * at + bit)) << bit;
-                rest &= rest - 1;
-            }
-            *word &= !dropped;
+        for at in self.used_words() {
+            self.0[at] = bits_of(self.0[at]).fold(0, |kept, bit| kept | u64::from(keeps(64 * at + bit)) << bit);
         }
     }
+}
+
+/// The places of a word's set bits, lowest first.
+#[inline]
+pub fn bits_of(mut word: u64) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let lowest = (word != 0).then(|| word.trailing_zeros() as usize)?;
+        word &= word - 1;
+        Some(lowest)
+    })
 }

@@ -249,11 +249,11 @@ impl<'a> Tile<'a> {
 
     /// Adds the rows in `slots` to `out`.
     pub fn unpack(&self, slots: &Slots, out: &mut Rows) {
-        let stride = out.stride();
-        let words = out.grow(slots.len());
-        if words.is_empty() {
+        if slots.is_empty() {
             return;
         }
+        let stride = out.stride();
+        let words = out.grow(slots.len());
         // Each row's last word holds its slot until its address is due. Walking the mask once saves wrong branches.
         let (tags_at, address_at, mut at) = (stride - 2, stride - 1, stride - 1);
         slots.for_each(|slot| {
@@ -342,12 +342,7 @@ impl<'a> Tile<'a> {
 
     #[inline(always)]
     fn prefetch_records(&self, slots: &Slots) {
-        const CACHE_LINE: usize = 64;
-        if slots.len() * CACHE_LINE > self.records.len() {
-            prefetch_all(self.records);
-        } else {
-            slots.for_each(|slot| prefetch(self.records.as_ptr().wrapping_add(slot * self.record_bits / 8)));
-        }
+        slots.for_each(|slot| prefetch(self.records.as_ptr().wrapping_add(slot * self.record_bits / 8)));
     }
 
     #[inline]

@@ -81,7 +81,7 @@ fn keep_nearest<E: Fn(usize) -> Span>(
     wanted: usize,
     slots: &mut Slots,
 ) -> Option<Distance> {
-    if slots.len() <= wanted + wanted / 2 {
+    if slots.is_empty() || slots.len() <= wanted + wanted / 2 {
         return None;
     }
     let spans = |axis: usize| between([2 * axis, 2 * axis + 1]);

@@ -9,7 +9,6 @@ use super::address_set::Returned;
 use super::walk::Walk;
 use crate::format::directory::{Body, Directory, Epochs};
 use crate::format::mask::Mask;
-use crate::format::node::Node;
 use crate::model::{Address, Query, Row, Rows};
 use crate::reader::Reader;
 use crate::store::Store;
@@ -146,11 +145,7 @@ impl Scan {
     /// Starts a scan for the rows that pass any of `queries`. It finds every row inserted before this call.
     #[inline]
     pub fn start<S: Store>(&mut self, index: Index<S>, queries: &[Query], duplicates: Duplicates) -> Result<()> {
-        let directory = index.directory()?;
-        if let ([query], 2..) = (queries, directory.runs.len()) {
-            prefetch_first_pages(index.store, &directory, query);
-        }
-        self.start_in(directory, Epochs::ALL, duplicates);
+        self.start_in(index.directory()?, Epochs::ALL, duplicates);
         self.returned.reset(queries.len() > 1);
         Ok(())
     }
@@ -246,21 +241,5 @@ impl Scan {
             index.store.breathe()?;
         }
         Ok(!batch.addresses.is_empty())
-    }
-}
-
-/// Asks for the first page that a query will read in each run, as far as the copies of nodes tell. Run by run, each
-/// would keep the processor waiting for memory in turn.
-fn prefetch_first_pages(store: &impl Store, directory: &Directory, query: &Query) {
-    /// No sound copy leads further down, and a damaged one must not lead in circles.
-    const MOST_LEVELS: usize = 3;
-    for run in directory.runs.iter().filter(|run| run.may_hold(query)) {
-        let root = if let Body::Tree { tree, .. } = run.body { tree.root.page() } else { 0 };
-        let first_child = |page: &u32| {
-            let node = Node::open(run.node_copies.get(*page)?, directory.schema.axes.len()).ok()?;
-            node.reaching(node.all(), query).least().map(|child| node.link(child).page())
-        };
-        let lowest = std::iter::successors(Some(root), first_child).take(MOST_LEVELS).last();
-        Reader::new(store, &directory.schema, run).prefetch(lowest.unwrap_or(root));
     }
 }
