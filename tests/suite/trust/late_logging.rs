@@ -17,6 +17,14 @@ fn transactions() -> Vec<(String, i64)> {
         (format!("BEGIN; {few}; SAVEPOINT s; TRUNCATE t; {many}; ROLLBACK TO s; COMMIT"), 50),
         (format!("BEGIN; {few}; SAVEPOINT s; DROP INDEX ix; ROLLBACK TO s; COMMIT"), 50),
         (format!("BEGIN; {few}; DROP INDEX ix; {}; {few}; COMMIT", points::CREATE_INDEX), 100),
+        // The second TRUNCATE empties the file in place, and the runs' numbers start again.
+        (
+            format!(
+                "BEGIN; CREATE TEMP TABLE kept AS TABLE t; TRUNCATE t; {many}; {few}; TRUNCATE t;
+                 INSERT INTO t TABLE kept; {few}; DROP TABLE kept; COMMIT"
+            ),
+            50,
+        ),
         (format!("BEGIN; {few}; SELECT qheap_compact('ix'); {few}; COMMIT"), 100),
         (format!("DO $$ BEGIN {few}; COMMIT; {few}; ROLLBACK; {few}; END $$"), 100),
         // The index gets another OID, and keeps its file.

@@ -29,9 +29,12 @@ const THOROUGH: u64 = 1;
 /// A bulk load merges twelve small runs at a time, and six large ones. That keeps its WAL below GiST's.
 const LAZY: [u64; 2] = [8 * 11, 8 * 5];
 
-/// [`EAGER`] applies to runs of up to this fraction of the index. A merge needs free blocks for all that it takes, so
-/// frequent merges of larger runs would make the file much larger.
-const EAGER_UP_TO_ONE_IN: u64 = 8;
+/// [`EAGER`] applies to merges of up to this fraction of the index. A merge needs free blocks for all that it takes, so
+/// frequent larger ones would make the file much larger.
+const EAGER_UP_TO_ONE_IN: u64 = 6;
+/// In an index that is being searched, a worker leaves the newest runs to the inserts, below this fraction of what those
+/// may merge. Queries would have to visit each of them for as long as its merge takes, beside the runs that come after.
+const LEFT_TO_INSERTS_ONE_IN: u64 = 4;
 /// Unless its rows are few, or its own, an insert merges at most this fraction of the index.
 const INSERT_MERGES_ONE_IN: u64 = 4;
 
@@ -55,15 +58,36 @@ pub enum Occasion {
     Quiet,
 }
 
+/// How much the newer runs must weigh before a run is merged with them, in eighths of its own weight.
+#[derive(Clone, Copy)]
+enum Share {
+    Always(u64),
+    /// The first is for a run of up to this weight.
+    ByRun([u64; 2], u64),
+    /// The first is for a merge of up to this weight.
+    ByMerge([u64; 2], u64),
+}
+
+impl Share {
+    fn is_reached(self, own: u64, newer: u64) -> bool {
+        let eighths = match self {
+            Share::Always(eighths) => eighths,
+            Share::ByRun(eighths, limit) => eighths[usize::from(own > limit)],
+            Share::ByMerge(eighths, limit) => eighths[usize::from(own + newer > limit)],
+        };
+        own * eighths <= 8 * newer
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Policy {
-    /// The share for a run of up to `first_share_up_to`, and for a heavier one.
-    eighths: [u64; 2],
-    first_share_up_to: u64,
+    share: Share,
     rebuilds_dead: bool,
     adds_contacts: bool,
     /// The heaviest merge that this occasion allows.
     most_weight: u64,
+    /// A merge's newest run weighs at least this much.
+    least_weight: u64,
     /// What one run can hold.
     most_rows: u64,
     /// Small runs have piled up, so an insert must not go on before they are merged.
@@ -83,20 +107,20 @@ impl Policy {
         let have_piled_up = 4 * small_runs >= 3 * TOLERATED_SMALL_RUNS || 4 * large_runs >= 3 * TOLERATED_LARGE_RUNS;
         let total = weight(schema, &directory.runs);
 
-        let (eighths, first_share_up_to) = match (occasion, settings.is_loading, settings.is_searched) {
-            (Occasion::EndOfLoad(_), ..) => ([0; 2], 0),
-            (Occasion::Quiet, ..) => ([THOROUGH; 2], 0),
+        let share = match (occasion, settings.is_loading, settings.is_searched) {
+            (Occasion::EndOfLoad(_), ..) => Share::Always(0),
+            (Occasion::Quiet, ..) => Share::Always(THOROUGH),
             (_, true, false) if !have_piled_up => {
                 // Buffers must not wait for a merge that is too large for an insert.
                 let can_wait = (8 + LAZY[0]) * buffer::capacity(schema) as u64 <= 8 * small_merge;
-                (if can_wait { LAZY } else { [BINARY, LAZY[1]] }, small_merge / 2)
+                Share::ByRun(if can_wait { LAZY } else { [BINARY, LAZY[1]] }, small_merge / 2)
             }
             (_, false, true) => {
                 // A worker keeps nobody waiting.
                 let newer = if occasion == Occasion::Insert { EAGER } else { THOROUGH };
-                ([newer, SPARING], small_merge.max(total / EAGER_UP_TO_ONE_IN))
+                Share::ByMerge([newer, SPARING], small_merge.max(total / EAGER_UP_TO_ONE_IN))
             }
-            _ => ([BINARY; 2], 0),
+            _ => Share::Always(BINARY),
         };
         let most_weight = match occasion {
             Occasion::Insert => {
@@ -112,12 +136,13 @@ impl Policy {
             Occasion::EndOfLoad(rows) => rows,
             Occasion::Backlog | Occasion::Quiet => u64::MAX,
         };
+        let leaves_newest = occasion == Occasion::Backlog && settings.is_searched;
         Policy {
-            eighths,
-            first_share_up_to,
+            share,
             rebuilds_dead: occasion == Occasion::Quiet,
             adds_contacts: settings.pairs && (occasion == Occasion::Quiet || !settings.is_loading),
             most_weight,
+            least_weight: if leaves_newest { small_merge / LEFT_TO_INSERTS_ONE_IN } else { 0 },
             most_rows,
             is_overdue: small_runs > TOLERATED_SMALL_RUNS,
         }
@@ -131,7 +156,8 @@ impl Policy {
         let (mut end, mut newer, mut rows, mut due) = (directory.runs.len(), 0, 0, None);
         for (at, run) in directory.runs.iter().enumerate().rev() {
             let (own, own_rows) = (weight(&directory.schema, from_ref(run)), u64::from(run.live()));
-            let is_barred = run.is_open() || directory.claimant(run).is_some() || own > self.most_weight;
+            let is_out_of_range = own > self.most_weight || (newer == 0 && own < self.least_weight);
+            let is_barred = run.is_open() || directory.claimant(run).is_some() || is_out_of_range;
             if is_barred || newer + own > self.most_weight || rows + own_rows > self.most_rows {
                 if due.is_some() {
                     break;
@@ -141,8 +167,7 @@ impl Policy {
             if is_barred {
                 continue;
             }
-            let eighths = self.eighths[usize::from(own > self.first_share_up_to)];
-            let is_outweighed = at + 1 < end && own * eighths <= 8 * newer;
+            let is_outweighed = at + 1 < end && self.share.is_reached(own, newer);
             let has_many_dead = self.rebuilds_dead && u64::from(run.dead) * DEAD_ONE_IN > u64::from(run.rows);
             let may_have_contacts =
                 self.adds_contacts && own_rows <= self.most_rows && directory.is_closed_before(run.epochs);

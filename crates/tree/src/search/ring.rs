@@ -19,7 +19,7 @@ const RING_ROWS_FOR_EACH: usize = 2;
 /// Unevenness matters most when few rows are wanted.
 const SPARE_RING_ROWS: usize = 8;
 /// A ring reaches this much further than the horizon, since the caller may take a few rows more than last time.
-const BEYOND_HORIZON: f64 = 1.25;
+const BEYOND_HORIZON: f64 = 1.125;
 
 /// Chooses the nearest of a tile's rows that are `left`, about as many as are `wanted`, and none far beyond the
 /// horizon. Returns them, and how near the others can be if there are any.
