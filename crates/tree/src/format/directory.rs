@@ -14,6 +14,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 use super::node::Link;
 use super::node_copies::NodeCopies;
 use super::page::{self, HEADER_SIZE, Kind, Stamp};
+use super::short_list;
 use crate::error::ensure;
 use crate::model::{Axis, Query, Schema};
 use crate::store::{Checksum, JobLock, Page};
@@ -109,6 +110,7 @@ pub struct Run {
     pub rows: u32,
     pub dead: u32,
     /// The blocks of its pages, in order. Writers decode and copy the list of runs often, so a run seldom allocates.
+    #[serde(deserialize_with = "short_list::decode")]
     pub extents: SmallVec<[Extent; 2]>,
     pub body: Body,
     #[serde(skip)]
@@ -118,11 +120,10 @@ pub struct Run {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Body {
     /// One page, which takes rows while it is open.
-    Buffer {
-        open: bool,
-    },
+    Buffer { open: bool },
     Tree {
         tree: Tree,
+        #[serde(deserialize_with = "short_list::decode")]
         bounds: SmallVec<[[u64; 2]; BOUNDED_AXES]>,
         contacts: Option<Contacts>,
     },
@@ -214,7 +215,7 @@ impl Run {
 }
 
 fn bincode_config() -> impl bincode::config::Config {
-    // The limit counts decoded bytes. It keeps a damaged length from becoming an allocation.
+    // The limit counts decoded bytes. It keeps a damaged list from growing without end.
     bincode::config::standard().with_limit::<{ 1 << 22 }>()
 }
 

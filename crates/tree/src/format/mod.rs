@@ -15,5 +15,6 @@ pub(crate) mod node;
 pub(crate) mod node_copies;
 pub(crate) mod page;
 pub(crate) mod payload;
+mod short_list;
 pub(crate) mod tile;
 pub(crate) mod wide;
