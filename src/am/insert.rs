@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, Datum};
@@ -11,7 +12,7 @@ use qheap_tree::{Backlog, Inserter, Settings};
 use crate::host::memory::Context;
 use crate::host::relation::{self, Relation, address_of};
 use crate::host::transaction::{self, Serial};
-use crate::host::{compat, settings};
+use crate::host::{compat, process, settings};
 use crate::storage::{self, OpenIndex};
 use crate::worker::{self, Task};
 
@@ -85,8 +86,21 @@ impl Statement {
             worker::request(index.relation(), Task::WatchLoad);
         } else if !std::mem::replace(&mut self.is_load, true) {
             let rows = self.rows.clone();
-            before_commit(index, None, move |index| index.with(|tree| tree.end_load(rows.get(), index.settings())));
+            before_commit(index, None, move |index| end_load(index, rows.get()));
         }
+    }
+}
+
+/// Leaves few runs for the first queries. The wait for a worker is short and takes no lock, so that neither a worker
+/// that is stuck nor `lock_timeout` can keep the load from committing.
+fn end_load(index: &OpenIndex, rows: u64) {
+    /// Well under what it took to insert a row.
+    const PATIENCE_A_ROW: Duration = Duration::from_nanos(500);
+    const PAUSE: Duration = Duration::from_millis(5);
+    index.with(|tree| tree.end_load(rows, index.settings()));
+    let deadline = Instant::now() + PATIENCE_A_ROW.mul_f64(rows as f64);
+    while Instant::now() < deadline && index.with(|tree| tree.is_merging_many_runs(rows)) {
+        process::pause(PAUSE);
     }
 }
 

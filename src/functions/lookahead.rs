@@ -6,10 +6,7 @@ use qheap_tree::Pair;
 use qheap_tree::model::Address;
 
 use crate::host::relation::Relation;
-use crate::table::Prefetcher;
-
-/// As many as the prefetcher takes at once.
-const PAIRS_AHEAD: usize = 16;
+use crate::table::{MOST_AT_ONCE, Prefetcher};
 
 /// The pairs that have been taken and not yet used.
 #[derive(Default)]
@@ -33,7 +30,7 @@ impl Lookahead {
             self.addresses.iter_mut().for_each(Vec::clear);
             self.is_exact.clear();
             self.used = 0;
-            while self.is_exact.len() < PAIRS_AHEAD && !self.is_drained {
+            while self.is_exact.len() < MOST_AT_ONCE && !self.is_drained {
                 let pair = source();
                 self.is_drained = pair.is_none();
                 if let Some(Pair { anchor, partner, is_exact }) = pair {

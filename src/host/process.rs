@@ -52,3 +52,14 @@ pub fn drop_catalog_snapshot() {
     // SAFETY: any invalidation message does the same, and the next look-up takes a new snapshot.
     unsafe { pg_sys::InvalidateCatalogSnapshot() }
 }
+
+/// Sleeps for up to this long. A cancel ends it with an error.
+pub fn pause(longest: std::time::Duration) {
+    let events = pg_sys::WL_LATCH_SET | pg_sys::WL_TIMEOUT | pg_sys::WL_EXIT_ON_PM_DEATH;
+    // SAFETY: the latch is this process's own.
+    unsafe {
+        pg_sys::WaitLatch(pg_sys::MyLatch, events as i32, longest.as_millis() as _, pg_sys::PG_WAIT_EXTENSION);
+        pg_sys::ResetLatch(pg_sys::MyLatch);
+    }
+    pgrx::check_for_interrupts!();
+}

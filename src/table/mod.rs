@@ -21,7 +21,7 @@ pub use fetch::Fetcher;
 pub use handover::{hand_over_page, note_fetched_page};
 pub use indexed::{IndexedValues, Values};
 pub use policy::RowQuery;
-pub use prefetch::Prefetcher;
+pub use prefetch::{MOST_AT_ONCE, Prefetcher};
 pub use pruned::keep_pruned;
 pub use rights::may_see_all_rows;
 pub use scan::{for_each_row_to_index, for_each_visible_row, sample};

@@ -12,7 +12,7 @@ use crate::host::last_seen::{CACHE_LINE, SharedBuffer};
 use crate::host::relation::{Relation, block_of};
 
 /// A processor core can wait for about this many cache misses at once, so asking for more rows gains nothing.
-const MOST_AT_ONCE: usize = 16;
+pub const MOST_AT_ONCE: usize = 16;
 
 /// Looks no further ahead than the caller has come, in this scan or the last, so that `LIMIT 1` pays for one row.
 #[derive(Default)]

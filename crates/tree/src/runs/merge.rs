@@ -27,28 +27,25 @@ impl<S: Store> Index<'_, S> {
         self.merge_in_background(Occasion::Quiet, settings)
     }
 
-    /// Ends a bulk load, which has put merges off, so that the first queries find few runs.
-    ///
-    /// It merges the newest runs itself: at most half the load's `rows`, and a small multiple of what an insert may do
-    /// anyway. Then it waits for workers that are merging many runs, unless those hold more than the load added.
+    /// Merges the newest runs of a bulk load, which has put merges off, so that the first queries find few. The work is
+    /// at most half the load's `rows`, and a small multiple of what an insert may do anyway.
     pub fn end_load(self, rows: u64, settings: Settings) -> Result<()> {
         const MOST_FOREGROUND_MERGES: u64 = 16;
-        /// A merge of no more runs than this saves a query too little to wait for.
-        const FEW_RUNS: usize = 3;
         let most = (rows / 2).min(MOST_FOREGROUND_MERGES * u64::from(settings.foreground_rows));
         let settings = Settings { is_loading: true, ..settings };
         if self.store.try_lock(FOREGROUND) {
             self.holding_lock(FOREGROUND, || self.merge_due(FOREGROUND, Occasion::EndOfLoad(most), settings))?;
         }
-        for lock in BACKGROUND {
-            let directory = self.directory()?;
-            let Some(job) = directory.jobs.iter().find(|job| job.lock == lock) else { continue };
-            let claimed = &directory.runs[directory.runs_of(job.epochs)];
-            if claimed.len() > FEW_RUNS && policy::weight(&directory.schema, claimed) <= rows {
-                self.await_job(lock)?;
-            }
-        }
         Ok(())
+    }
+
+    /// Whether a worker has claimed many runs, with no more than `rows` in all. Queries visit each until it is done.
+    pub fn is_merging_many_runs(self, rows: u64) -> Result<bool> {
+        const FEW_RUNS: usize = 3;
+        let directory = self.directory()?;
+        let jobs = directory.jobs.iter().filter(|job| BACKGROUND.contains(&job.lock));
+        let mut claims = jobs.map(|job| &directory.runs[directory.runs_of(job.epochs)]);
+        Ok(claims.any(|runs| runs.len() > FEW_RUNS && policy::weight(&directory.schema, runs) <= rows))
     }
 
     /// Changes whenever a buffer fills or a job starts or ends.

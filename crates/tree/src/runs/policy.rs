@@ -22,7 +22,7 @@ pub const MOST_ROWS_WITHOUT_CONTACTS: u64 = 1 << 15;
 const BINARY: u64 = 8;
 /// For the newer runs of an index that is being searched. It halves their number, and doubles their rewrites.
 const EAGER: u64 = 2;
-/// For its largest runs, which are few in any case. They go three at a time, since each such merge lengthens the file.
+/// For its largest merges. Each lengthens the file, and their runs are few in any case, so those go three at a time.
 const SPARING: u64 = 16;
 /// For when there is time. A merge still costs at most nine times the rows that caused it.
 const THOROUGH: u64 = 1;
@@ -32,8 +32,8 @@ const LAZY: [u64; 2] = [8 * 11, 8 * 5];
 /// [`EAGER`] applies to merges of up to this fraction of the index. A merge needs free blocks for all that it takes, so
 /// frequent larger ones would make the file much larger.
 const EAGER_UP_TO_ONE_IN: u64 = 6;
-/// In an index that is being searched, a worker leaves the newest runs to the inserts, below this fraction of what those
-/// may merge. Queries would have to visit each of them for as long as its merge takes, beside the runs that come after.
+/// In an index that is being searched, a worker leaves the newest runs to the inserts if it can, below this fraction of
+/// what those may merge. Queries would have to visit each of them until its merge ends, beside the runs that come after.
 const LEFT_TO_INSERTS_ONE_IN: u64 = 4;
 /// Unless its rows are few, or its own, an insert merges at most this fraction of the index.
 const INSERT_MERGES_ONE_IN: u64 = 4;
@@ -86,7 +86,7 @@ pub struct Policy {
     adds_contacts: bool,
     /// The heaviest merge that this occasion allows.
     most_weight: u64,
-    /// A merge's newest run weighs at least this much.
+    /// The newest runs are left out of a merge that is due without them, if they weigh less than this.
     least_weight: u64,
     /// What one run can hold.
     most_rows: u64,
@@ -150,13 +150,20 @@ impl Policy {
 
     /// The newest series of unclaimed runs that is due.
     pub fn due(self, directory: &Directory) -> Option<Range<usize>> {
+        // A session can have a lower limit than the worker knows of, and would then not merge the light runs itself.
+        let with_light_runs = || (self.least_weight > 0).then(|| self.due_from(directory, 0))?;
+        self.due_from(directory, self.least_weight).or_else(with_light_runs)
+    }
+
+    /// Likewise, among the series whose newest run weighs at least this much.
+    fn due_from(self, directory: &Directory, least_weight: u64) -> Option<Range<usize>> {
         /// A run is rebuilt once more than one of this many rows is dead.
         const DEAD_ONE_IN: u64 = 5;
         // The runs from `at` to `end` may be merged. `newer` is the weight of those after `at`.
         let (mut end, mut newer, mut rows, mut due) = (directory.runs.len(), 0, 0, None);
         for (at, run) in directory.runs.iter().enumerate().rev() {
             let (own, own_rows) = (weight(&directory.schema, from_ref(run)), u64::from(run.live()));
-            let is_out_of_range = own > self.most_weight || (newer == 0 && own < self.least_weight);
+            let is_out_of_range = own > self.most_weight || (newer == 0 && own < least_weight);
             let is_barred = run.is_open() || directory.claimant(run).is_some() || is_out_of_range;
             if is_barred || newer + own > self.most_weight || rows + own_rows > self.most_rows {
                 if due.is_some() {

@@ -1,7 +1,7 @@
 //! Runs stay few, and the file stays small.
 
-use std::sync::mpsc;
-use std::thread;
+use std::cell::Cell;
+use std::rc::Rc;
 
 use qheap_tree::Settings;
 
@@ -102,33 +102,34 @@ fn the_end_of_a_load_leaves_few_runs() {
 }
 
 #[test]
-fn the_end_of_a_load_waits_for_a_merge_of_its_own_rows_but_not_for_a_larger_one() {
-    let settings = Settings { is_loading: true, foreground_rows: 8192, ..ROOMY };
+fn a_load_learns_whether_a_worker_is_merging_its_runs() {
+    let settings = Settings { is_loading: true, ..ROOMY };
     let mut table = Table::new(Generator::new(POINTS, Spread::Tiny, 7), settings);
     table.insert(40_000);
-    let (disk, index) = (table.backend.disk.clone(), table.backend.index());
-    let ((claimed, has_claimed), (go_on, may_go_on)) = (mpsc::channel(), mpsc::channel());
-    thread::scope(|scope| {
-        scope.spawn(move || {
-            let worker = disk.connect();
-            worker.at_each_step(move |step| {
-                if step == "runs_claimed" {
-                    claimed.send(()).unwrap();
-                    may_go_on.recv().unwrap()
-                }
-                Ok(())
-            });
-            assert!(worker.index().merge_backlog(settings).unwrap());
-        });
-        has_claimed.recv().unwrap();
-        index.end_load(10_000, settings).unwrap();
-        let before = index.runs().unwrap();
-        go_on.send(()).unwrap();
-        index.end_load(40_000, settings).unwrap();
-        let after = index.runs().unwrap();
-        assert!(before >= 8 && after <= 3, "{before} runs, then {after}");
+    let (loader, seen) = (table.backend.disk.connect(), Rc::new(Cell::new(None)));
+    let told = seen.clone();
+    table.backend.at_each_step(move |step| {
+        if step == "runs_claimed" {
+            told.set(Some([10_000, 41_000].map(|rows| loader.index().is_merging_many_runs(rows).unwrap())));
+        }
+        Ok(())
     });
-    table.check(4);
+    assert!(table.backend.index().settle(settings).unwrap());
+    assert_eq!(seen.get(), Some([false, true]));
+    assert_eq!(table.backend.index().is_merging_many_runs(41_000), Ok(false));
+}
+
+#[test]
+fn a_worker_merges_what_a_session_with_a_lower_limit_leaves() {
+    let worker = Settings { is_searched: true, foreground_rows: 16_384, ..ROOMY };
+    let session = Settings { foreground_rows: 512, ..worker };
+    let mut table = Table::new(Generator::new(POINTS, Spread::Tiny, 8), session);
+    for _ in 0..40 {
+        table.insert(500);
+        while table.backend.index().merge_backlog(worker).unwrap() {}
+        let runs = table.backend.index().runs().unwrap();
+        assert!(runs <= 5, "{runs} runs");
+    }
 }
 
 #[test]
