@@ -177,9 +177,9 @@ pub fn sort(keys: &[u64]) -> SortedLane {
     SortedLane { keys: packed, order }
 }
 
-/// Sorts ascending indexes by their keys. Single words sort twice as fast as pairs, so each index is packed with the
-/// leading bits of its key, and the few that then tie are sorted again by the bits that follow. Returns false if all
-/// the keys are equal.
+/// Sorts indexes by their keys. They must come in ascending order, which equal keys keep. Single words sort twice as
+/// fast as pairs, so each index is packed with the leading bits of its key, and the few that then tie are sorted again
+/// by the bits that follow. Returns false if all the keys are equal.
 fn sort_packed(words: &mut [u64], keys: &[u64], index_bits: u8) -> bool {
     /// A radix sort takes half the time for this many words. More would not stay in the processor's cache.
     const RADIX_SORTED: RangeInclusive<usize> = 128..=1 << 16;

@@ -67,7 +67,7 @@ impl<const WORDS: usize> Mask<WORDS> {
 
 /// The places of a word's set bits, lowest first.
 #[inline]
-pub fn bits_of(mut word: u64) -> impl Iterator<Item = usize> + Clone {
+fn bits_of(mut word: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lowest = (word != 0).then(|| word.trailing_zeros() as usize)?;
         word &= word - 1;

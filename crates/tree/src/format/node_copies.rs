@@ -17,7 +17,7 @@ pub const SMALL_RUN_PAGES: u32 = 64 * MOST_NODES as u32;
 
 static BYTES_HELD: AtomicUsize = AtomicUsize::new(0);
 
-/// Filled as the nodes are first read. Clones share it once it has one.
+/// Filled as the nodes are first read. A clone shares the copies if there are any by then.
 #[derive(Clone, Debug, Default)]
 pub struct NodeCopies(OnceCell<Rc<[OnceCell<Held>; MOST_NODES]>>);
 
