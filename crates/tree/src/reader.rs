@@ -137,6 +137,7 @@ impl<'a, S: Store> Reader<'a, S> {
             if link.is_tile() {
                 rows.clear();
                 self.tile(link.page(), |tile| tile.unpack(&tile.live(), &mut rows))?;
+                self.check_payloads(link.page(), &rows)?;
                 visit(link, &rows)?;
             }
             Ok(())
@@ -150,7 +151,15 @@ impl<'a, S: Store> Reader<'a, S> {
         }
         let mut rows = Rows::new(self.axes());
         self.buffer(|buffer| buffer.unpack(&buffer.select(&Query::ALL), &mut rows))?;
+        self.check_payloads(0, &rows)?;
         visit(&rows)
+    }
+
+    /// No insert takes such a row. A merge would refuse it too, but as if the user had given too long a value.
+    fn check_payloads(&self, number: u32, rows: &Rows) -> Result<()> {
+        let most = self.schema.most_payload();
+        let is_too_long = rows.payload_bytes() > most && rows.iter().any(|row| row.payload().len() > most);
+        if is_too_long { Err(self.damaged(number, "a row is longer than the index allows")) } else { Ok(()) }
     }
 }
 
