@@ -4,12 +4,15 @@ use std::slice::from_ref;
 
 use fastrand::Rng;
 use qheap_tree::model::Query;
-use qheap_tree::store::PAGE_SIZE;
+use qheap_tree::store::{PAGE_SIZE, Store};
 use qheap_tree::{Error, FORMAT_VERSION};
 
-use super::specimen::{BODY_AT, CHECKED_AT, Specimen, used};
+use super::specimen::{BODY_AT, CHECKED_AT, Specimen, renew_checksum, used};
 use crate::support::answers::{self, assert_same};
+use crate::support::random::{Generator, Spread};
+use crate::support::shapes::POINTS;
 use crate::support::store::Backend;
+use crate::support::table::{ROOMY, Table};
 
 fn assert_right_or_refused(specimen: &Specimen, damaged: &Backend) {
     let sound = &specimen.table.backend;
@@ -65,6 +68,24 @@ fn a_truncated_file() {
             assert!(matches!(damaged.index().verify(1 << 20), Err(Error::Damaged { .. })));
         }
     }
+}
+
+#[test]
+fn payloads_in_an_index_that_has_none() {
+    const ROWS: usize = 50;
+    const TILE: u32 = 1;
+    let mut table = Table::new(Generator::new(POINTS, Spread::Tiny, 1), ROOMY);
+    table.load(ROWS);
+    table.insert(1);
+    // A least length of one, no bits for more, and a byte for each row.
+    let (mut page, section) = (table.backend.disk.page(TILE), [&[1, 0, 0][..], &[7; ROWS]].concat());
+    let end = used(&page);
+    page[end..][..section.len()].copy_from_slice(&section);
+    page[4..6].copy_from_slice(&((end + section.len()) as u16).to_le_bytes());
+    renew_checksum(&mut page);
+    table.backend.write(TILE, &page).unwrap();
+    let outcome = table.backend.index().compact(ROOMY);
+    assert!(matches!(outcome, Err(Error::Damaged { block: TILE, .. })), "{outcome:?}");
 }
 
 #[test]
