@@ -137,7 +137,6 @@ impl<'a, S: Store> Reader<'a, S> {
             if link.is_tile() {
                 rows.clear();
                 self.tile(link.page(), |tile| tile.unpack(&tile.live(), &mut rows))?;
-                self.check_payloads(link.page(), &rows)?;
                 visit(link, &rows)?;
             }
             Ok(())
@@ -147,7 +146,9 @@ impl<'a, S: Store> Reader<'a, S> {
     /// Lends the live rows of a run, a page at a time.
     pub fn for_each_page(&self, body: &Body, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         if let Body::Tree { tree, .. } = body {
-            return self.for_each_tile(tree.root, |_, rows| visit(rows));
+            return self.for_each_tile(tree.root, |link, rows| {
+                self.check_payloads(link.page(), rows).and_then(|()| visit(rows))
+            });
         }
         let mut rows = Rows::new(self.axes());
         self.buffer(|buffer| buffer.unpack(&buffer.select(&Query::ALL), &mut rows))?;
