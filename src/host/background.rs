@@ -118,6 +118,7 @@ pub fn rest_until(time: pg_sys::TimestampTz, longest: Duration) {
         // A clock that was set back must not make it sleep for long.
         let left = pg_sys::TimestampDifferenceMilliseconds(pg_sys::GetCurrentTimestamp(), time);
         let left = left.min(longest.as_millis() as _);
+        // Unlike a pause, a rest must not be cut short by a wake-up that is left over from an earlier wait for a lock.
         pg_sys::ResetLatch(pg_sys::MyLatch);
         pgrx::check_for_interrupts!();
         if left > 0 {

@@ -89,9 +89,9 @@ impl<'a, S: Store> Index<'a, S> {
     /// read only under that lock.
     #[cold]
     fn decode_copy(self, copy: &Page) -> Result<Rc<Directory>> {
-        match Directory::decode(copy, |_| Err(Error::Stopped)) {
-            Err(Error::Stopped) => self.store.read(META_BLOCK, |page, _| self.decoded(page)),
-            decoded => Ok(self.keep(self.within_file(decoded?)?)),
+        match Directory::decode_alone(copy)? {
+            Some(directory) => Ok(self.keep(self.within_file(directory)?)),
+            None => self.store.read(META_BLOCK, |page, _| self.decoded(page)),
         }
     }
 

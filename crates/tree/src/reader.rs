@@ -157,7 +157,7 @@ impl<'a, S: Store> Reader<'a, S> {
     }
 
     /// No insert takes such a row. A merge would refuse it too, but as if the user had given too long a value.
-    fn check_payloads(&self, number: u32, rows: &Rows) -> Result<()> {
+    pub fn check_payloads(&self, number: u32, rows: &Rows) -> Result<()> {
         let most = self.schema.most_payload();
         let is_too_long = rows.payload_bytes() > most && rows.iter().any(|row| row.payload().len() > most);
         if is_too_long { Err(self.damaged(number, "a row is longer than the index allows")) } else { Ok(()) }

@@ -277,6 +277,24 @@ impl Directory {
 
     /// `read_annex` gives the runs that an annex lists.
     pub fn decode(page: &Page, read_annex: impl FnOnce(Annex) -> Result<Vec<Run>>) -> Result<Directory> {
+        let mut directory = Directory::unchecked(page)?;
+        if let Some(annex) = directory.annex {
+            let older = read_annex(annex)?;
+            let is_named = older.len() == annex.runs && annex.id < directory.next_run;
+            ensure(is_named, "its annex is not the one that it names")?;
+            directory.runs.splice(..0, older);
+        }
+        directory.check().map(|()| directory)
+    }
+
+    /// Returns nothing if the page does not tell all, because there is an annex.
+    pub fn decode_alone(page: &Page) -> Result<Option<Directory>> {
+        let directory = Directory::unchecked(page)?;
+        directory.annex.is_none().then(|| directory.check().map(|()| directory)).transpose()
+    }
+
+    /// What the metapage itself says.
+    fn unchecked(page: &Page) -> Result<Directory> {
         let prefix = Prefix::of(page);
         ensure(prefix.magic == MAGIC, "it is not a qheap_gist metapage")?;
         let format = prefix.format.get();
@@ -285,19 +303,12 @@ impl Directory {
         }
         let body = page::open(page, META_BLOCK, META_STAMP, Checksum::Unchecked)?;
         let fields = &mut body.get(size_of::<Prefix>()..).unwrap_or_default();
-        let (axes, mut runs, jobs, next_run, vacuums): (Vec<Axis>, Vec<Run>, _, _, _) = read(fields)?;
+        let (axes, runs, jobs, next_run, vacuums): (Vec<Axis>, Vec<Run>, _, _, _) = read(fields)?;
         let (has_payload, encodings, leading_keys) =
             if format == FIRST_FORMAT { Default::default() } else { read(fields)? };
         let schema = Schema { axes, has_payload, encodings, leading_keys };
         let annex: Option<Annex> = (format != FIRST_FORMAT && !fields.is_empty()).then(|| read(fields)).transpose()?;
-        if let Some(annex) = annex {
-            let older = read_annex(annex)?;
-            ensure(older.len() == annex.runs && annex.id < next_run, "its annex is not the one that it names")?;
-            runs.splice(..0, older);
-        }
-        let directory =
-            Directory { format, revision: prefix.revision.get(), schema, runs, jobs, next_run, vacuums, annex };
-        directory.check().map(|()| directory)
+        Ok(Directory { format, revision: prefix.revision.get(), schema, runs, jobs, next_run, vacuums, annex })
     }
 
     fn check(&self) -> Result<()> {

@@ -162,10 +162,10 @@ fn verify_tile<S: Store>(reader: &Reader<S>, page: u32, is_valid: &dyn Fn(Row) -
             (0..2 * reader.axes()).map(|at| tile.coordinate(at).span()).collect::<Vec<Span>>(),
         )
     })?;
-    let most_payload = reader.schema.most_payload();
-    if !is_whole || rows.iter().any(|row| row.payload().len() > most_payload) {
+    if !is_whole {
         return Err(reader.damaged(page, "its payloads do not have the lengths that it lists"));
     }
+    reader.check_payloads(page, &rows)?;
     let span_of = |at: usize| rows.iter().map(|row| Span::at(row.0[at])).fold(Span::NONE, Span::hull);
     if !(0..spans.len()).map(span_of).eq(spans.iter().copied()) || !rows.iter().all(is_valid) {
         return Err(reader.damaged(page, "a row is out of its bounds"));
