@@ -91,14 +91,16 @@ impl Statement {
     }
 }
 
-/// Leaves few runs for the first queries. The wait for a worker is short and takes no lock, so that neither a worker
-/// that is stuck nor `lock_timeout` can keep the load from committing.
+/// Leaves few runs for the first queries. The wait for a worker is short and queues for no lock, so that neither a
+/// worker that is stuck nor `lock_timeout` can keep the load from committing.
 fn end_load(index: &OpenIndex, rows: u64) {
     /// Well under what it took to insert a row.
     const PATIENCE_A_ROW: Duration = Duration::from_nanos(500);
+    /// The transaction keeps all its locks meanwhile.
+    const MOST_PATIENCE: Duration = Duration::from_secs(2);
     const PAUSE: Duration = Duration::from_millis(5);
     index.with(|tree| tree.end_load(rows, index.settings()));
-    let deadline = Instant::now() + PATIENCE_A_ROW.mul_f64(rows as f64);
+    let deadline = Instant::now() + PATIENCE_A_ROW.mul_f64(rows as f64).min(MOST_PATIENCE);
     while Instant::now() < deadline && index.with(|tree| tree.is_merging_many_runs(rows)) {
         process::pause(PAUSE);
     }

@@ -63,11 +63,19 @@ impl<'a, S: Store> Index<'a, S> {
         for job in &self.directory()?.jobs {
             if job.lock == own {
                 self.strike_job(own)?;
-            } else if self.store.try_lock(job.lock) {
-                self.holding_lock(job.lock, || self.strike_job(job.lock))?;
+            } else {
+                self.strike_if_lapsed(job.lock)?;
             }
         }
         Ok(())
+    }
+
+    /// Returns whether the lock was free, so that no job is under way with it.
+    pub(super) fn strike_if_lapsed(self, lock: JobLock) -> Result<bool> {
+        if !self.store.try_lock(lock) {
+            return Ok(false);
+        }
+        self.holding_lock(lock, || self.strike_job(lock)).map(|()| true)
     }
 
     /// Claims the runs that `choose` picks, for a lock that the caller holds. No runs at all means a new epoch.

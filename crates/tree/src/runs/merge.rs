@@ -43,9 +43,15 @@ impl<S: Store> Index<'_, S> {
     pub fn is_merging_many_runs(self, rows: u64) -> Result<bool> {
         const FEW_RUNS: usize = 3;
         let directory = self.directory()?;
-        let jobs = directory.jobs.iter().filter(|job| BACKGROUND.contains(&job.lock));
-        let mut claims = jobs.map(|job| &directory.runs[directory.runs_of(job.epochs)]);
-        Ok(claims.any(|runs| runs.len() > FEW_RUNS && policy::weight(&directory.schema, runs) <= rows))
+        for job in directory.jobs.iter().filter(|job| BACKGROUND.contains(&job.lock)) {
+            let runs = &directory.runs[directory.runs_of(job.epochs)];
+            let are_many = runs.len() > FEW_RUNS && policy::weight(&directory.schema, runs) <= rows;
+            // A worker that gives way to DDL leaves its claim behind.
+            if are_many && !self.strike_if_lapsed(job.lock)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Changes whenever a buffer fills or a job starts or ends.

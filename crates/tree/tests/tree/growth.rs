@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use qheap_tree::Settings;
+use qheap_tree::{Error, Settings};
 
 use crate::support::answers::scan;
 use crate::support::random::{Generator, Spread};
@@ -117,6 +117,18 @@ fn a_load_learns_whether_a_worker_is_merging_its_runs() {
     assert!(table.backend.index().settle(settings).unwrap());
     assert_eq!(seen.get(), Some([false, true]));
     assert_eq!(table.backend.index().is_merging_many_runs(41_000), Ok(false));
+}
+
+#[test]
+fn a_load_does_not_wait_for_a_merge_that_was_given_up() {
+    let settings = Settings { is_loading: true, ..ROOMY };
+    let mut table = Table::new(Generator::new(POINTS, Spread::Tiny, 7), settings);
+    table.insert(40_000);
+    let worker = table.backend.disk.connect();
+    worker.at_each_step(|step| if step == "runs_claimed" { Err(Error::Stopped) } else { Ok(()) });
+    assert_eq!(worker.index().settle(settings), Err(Error::Stopped));
+    assert_eq!(table.backend.index().is_merging_many_runs(41_000), Ok(false));
+    table.check(4);
 }
 
 #[test]
