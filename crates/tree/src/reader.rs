@@ -109,6 +109,18 @@ impl<'a, S: Store> Reader<'a, S> {
         self.page(0, Kind::Buffer, |body| Ok(Buffer::open(body, self.schema, visit)))
     }
 
+    /// Like [`Self::tile`], for whatever copies or vouches for rows: wrong lengths would give rows each other's bytes.
+    pub fn whole_tile<T>(&self, number: u32, visit: impl FnOnce(&Tile) -> T) -> Result<T> {
+        let visited = self.tile(number, |tile| tile.is_whole().then(|| visit(tile)))?;
+        visited.ok_or_else(|| self.damaged(number, "its payloads do not have the lengths that it lists"))
+    }
+
+    /// Likewise for a buffer, where a wrong length would hide all later rows.
+    pub fn whole_buffer<T>(&self, visit: impl FnOnce(&Buffer) -> T) -> Result<T> {
+        let visited = self.buffer(|buffer| buffer.is_whole().then(|| visit(buffer)))?;
+        visited.ok_or_else(|| self.damaged(0, "it ends in the middle of a row"))
+    }
+
     /// Folds a tree from its tiles up, in the order that it was written.
     pub fn fold<T>(&self, root: Link, visit: &mut impl FnMut(Link, Vec<T>) -> Result<T>) -> Result<T> {
         self.fold_below(root, &mut Allowance::new(self), 0, visit)
@@ -136,7 +148,7 @@ impl<'a, S: Store> Reader<'a, S> {
         self.fold(root, &mut |link, _| {
             if link.is_tile() {
                 rows.clear();
-                self.tile(link.page(), |tile| tile.unpack(&tile.live(), &mut rows))?;
+                self.whole_tile(link.page(), |tile| tile.unpack(&tile.live(), &mut rows))?;
                 visit(link, &rows)?;
             }
             Ok(())
@@ -151,7 +163,7 @@ impl<'a, S: Store> Reader<'a, S> {
             });
         }
         let mut rows = Rows::new(self.axes());
-        self.buffer(|buffer| buffer.unpack(&buffer.select(&Query::ALL), &mut rows))?;
+        self.whole_buffer(|buffer| buffer.unpack(&buffer.select(&Query::ALL), &mut rows))?;
         self.check_payloads(0, &rows)?;
         visit(&rows)
     }

@@ -319,7 +319,8 @@ impl Directory {
         for run in &self.runs {
             let Epochs { first, last } = run.epochs;
             ensure(previous < first && first <= last && last.max(run.id) < self.next_run, "its runs are out of order")?;
-            ensure(!run.extents.is_empty(), "a run has no pages")?;
+            let has_a_page = |first: &Extent| first.length > 0 || matches!(run.body, Body::Tree { .. });
+            ensure(run.extents.first().is_some_and(has_a_page), "a run has no pages")?;
             let bounded = if let Body::Tree { bounds, .. } = &run.body { bounds.len() } else { 0 };
             ensure(bounded <= self.schema.searched_axes(), "a run has bounds on axes that it cannot have")?;
             previous = last;

@@ -38,8 +38,7 @@ fn verify_run<S: Store>(reader: &Reader<S>, run: &Run, memory: usize) -> Result<
         return Err(reader.damaged(page as u32, "nothing refers to it"));
     }
     let Body::Tree { tree, bounds, contacts } = &run.body else {
-        let is_whole = reader.buffer(|buffer| buffer.is_whole())?;
-        return if is_whole { Ok(()) } else { Err(reader.damaged(0, "it ends in the middle of a row")) };
+        return reader.whole_buffer(|_| ());
     };
 
     let root = verify_tree(reader, *tree, memory, &|_| true)?;
@@ -154,17 +153,11 @@ fn node_flaw(node: &Node, below: &[Summary]) -> Option<&'static str> {
 
 fn verify_tile<S: Store>(reader: &Reader<S>, page: u32, is_valid: &dyn Fn(Row) -> bool) -> Result<Summary> {
     let mut rows = Rows::new(reader.axes());
-    let (is_whole, live, mut spans) = reader.tile(page, |tile| {
+    let (live, mut spans) = reader.whole_tile(page, |tile| {
         tile.unpack(&Slots::first(tile.len()), &mut rows);
-        (
-            tile.is_whole(),
-            tile.live().len() as u64,
-            (0..2 * reader.axes()).map(|at| tile.coordinate(at).span()).collect::<Vec<Span>>(),
-        )
+        let spans: Vec<Span> = (0..2 * reader.axes()).map(|at| tile.coordinate(at).span()).collect();
+        (tile.live().len() as u64, spans)
     })?;
-    if !is_whole {
-        return Err(reader.damaged(page, "its payloads do not have the lengths that it lists"));
-    }
     reader.check_payloads(page, &rows)?;
     let span_of = |at: usize| rows.iter().map(|row| Span::at(row.0[at])).fold(Span::NONE, Span::hull);
     if !(0..spans.len()).map(span_of).eq(spans.iter().copied()) || !rows.iter().all(is_valid) {

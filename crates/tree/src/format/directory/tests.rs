@@ -115,3 +115,12 @@ fn a_metapage_with_an_annex_has_the_documented_bytes() {
     write(&mut written, &directory.runs[..1]);
     assert_eq!(written, annex_body);
 }
+
+/// Inserts go to the first block of a buffer without looking at its extent's length.
+#[test]
+fn a_buffer_without_a_block_is_damage() {
+    let mut directory = directory();
+    assert_eq!(directory.check(), Ok(()));
+    directory.runs[2].extents[0].length = 0;
+    assert_eq!(directory.check(), Err(Error::flaw("a run has no pages")));
+}

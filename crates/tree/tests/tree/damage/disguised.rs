@@ -5,12 +5,13 @@ use std::slice::from_ref;
 
 use fastrand::Rng;
 use qheap_tree::model::{Query, Rows};
+use qheap_tree::store::Store;
 use qheap_tree::{Batch, Duplicates, Error, Scan};
 
 use super::mutate::spoil;
-use super::specimen::{BODY_AT, Specimen, renew_checksum};
+use super::specimen::{BODY_AT, Specimen, renew_checksum, used};
 use crate::support::answers::{self, assert_same};
-use crate::support::random::{Generator, Spread};
+use crate::support::random::{Generator, Payloads, Spread};
 use crate::support::shapes::POINTS;
 use crate::support::store::Backend;
 use crate::support::table::{ROOMY, Table};
@@ -48,6 +49,25 @@ fn what_the_verifier_passes_gives_right_answers() {
     }
     for topic in ["bounds", "counts", "colours", "bridge", "catalog", "guide", "fence", "two owners"] {
         assert!(flaws.iter().any(|flaw| flaw.contains(topic)), "no flaw is about {topic}: {flaws:#?}");
+    }
+}
+
+/// The merge would otherwise write a sound run that lacks the last row or its payload, and free the evidence.
+#[test]
+fn a_merge_refuses_a_page_that_is_shorter_than_its_rows() {
+    let (tile, buffer) = (1, 2);
+    for block in [tile, buffer] {
+        let generator = Generator::new(POINTS, Spread::Tiny, 1).with_payloads(Payloads::Of(8));
+        let mut table = Table::new(generator, ROOMY);
+        table.load(50);
+        table.insert(5);
+        let mut page = table.backend.disk.page(block);
+        let end = used(&page) as u16 - 1;
+        page[4..6].copy_from_slice(&end.to_le_bytes());
+        renew_checksum(&mut page);
+        table.backend.write(block, &page[..end.into()]).unwrap();
+        let outcome = table.backend.index().compact(ROOMY);
+        assert!(matches!(outcome, Err(Error::Damaged { block: named, .. }) if named == block), "{outcome:?}");
     }
 }
 
