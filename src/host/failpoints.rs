@@ -2,6 +2,7 @@
 //!
 //! `qheap_gist.fail_at` is `step:action` or `step:action:n`, to act from the nth time that a process gets there.
 //! `qheap_gist.fail_allocations_from` is n, to refuse Rust its nth allocation from then on, and every later one.
+//! `qheap_gist.small_limits` lets a small table fill its runs and its metapage.
 
 use std::cell::{Cell, RefCell};
 use std::ffi::CString;
@@ -11,6 +12,7 @@ use pgrx::{PgSqlErrorCode, ereport, pg_sys};
 
 static FAIL_AT: GucSetting<Option<CString>> = GucSetting::<Option<CString>>::new(None);
 static FAIL_ALLOCATIONS_FROM: GucSetting<i32> = GucSetting::<i32>::new(0);
+pub static SMALL_LIMITS: GucSetting<bool> = GucSetting::<bool>::new(false);
 
 /// The advisory lock that the `wait` action takes in shared mode.
 const GATE: i64 = 4242;
@@ -42,6 +44,8 @@ pub fn register() {
     let (name, about) = (c"qheap_gist.fail_allocations_from", c"Runs a backend out of memory, for tests.");
     let (context, flags) = (GucContext::Suset, GucFlags::default());
     GucRegistry::define_int_guc(name, about, about, &FAIL_ALLOCATIONS_FROM, 0, i32::MAX, context, flags);
+    let (name, about) = (c"qheap_gist.small_limits", c"Lowers the limits of the page format, for tests.");
+    GucRegistry::define_bool_guc(name, about, about, &SMALL_LIMITS, GucContext::Suset, GucFlags::default());
 }
 
 /// Counts an allocation, and says whether it should fail. It allocates nothing itself.

@@ -272,6 +272,14 @@ impl Store for Pages {
     }
 
     #[cfg(feature = "failpoints")]
+    fn limits(&self) -> qheap_tree::store::Limits {
+        use qheap_tree::store::Limits;
+        // The metapage holds two or three runs.
+        const SMALL: Limits = Limits { rows: 64_000, metapage_bytes: 150, ..Limits::FORMAT };
+        if crate::host::failpoints::SMALL_LIMITS.get() { SMALL } else { Limits::FORMAT }
+    }
+
+    #[cfg(feature = "failpoints")]
     fn reached(&self, step: &'static str) -> Result<()> {
         crate::host::failpoints::reached(step);
         Ok(())

@@ -10,9 +10,6 @@ use crate::format::page::{self, BODY_SIZE, Kind, Stamp};
 use crate::store::{Checksum, Store};
 use crate::{Error, Result};
 
-/// Four megabytes, which list tens of thousands of runs. It keeps a damaged length from becoming an allocation.
-const MOST_PAGES: u32 = 512;
-
 fn stamp(annex: Annex, number: u32) -> Stamp {
     Stamp { run: annex.id, number, kind: Kind::Meta }
 }
@@ -21,7 +18,8 @@ fn stamp(annex: Annex, number: u32) -> Stamp {
 pub fn read(store: &impl Store, annex: Annex) -> Result<Vec<Run>> {
     let Extent { start, length } = annex.extent;
     let is_in_file = start > META_BLOCK && u64::from(start) + u64::from(length) <= u64::from(store.blocks()?);
-    ensure(is_in_file && length <= MOST_PAGES, "its annex is not in the file")?;
+    // The limit keeps a damaged length from becoming an allocation.
+    ensure(is_in_file && length <= store.limits().annex_pages, "its annex is not in the file")?;
     let mut bytes = Vec::new();
     for (number, block) in (0..).zip(start..start + length) {
         store.read(block, |page, _| {
@@ -56,7 +54,7 @@ pub fn fit(store: &impl Store, before: &Directory, directory: &mut Directory) ->
     annex.extent = free_blocks([before, directory], bytes.len().div_ceil(BODY_SIZE) as u32);
     directory.annex = Some(annex);
     let body = directory.encode();
-    if body.len() > BODY_SIZE || annex.extent.length > MOST_PAGES {
+    if body.len() > BODY_SIZE || annex.extent.length > store.limits().annex_pages {
         return Err(Error::Limit("runs for the metapage"));
     }
     store.grow(annex.extent.end())?;

@@ -46,11 +46,13 @@ pub struct Limits {
     pub rows: u32,
     /// The bytes of the directory that lie on the metapage. The rest goes on further pages.
     pub metapage_bytes: usize,
+    /// Those further pages. The format's four megabytes list tens of thousands of runs.
+    pub annex_pages: u32,
 }
 
 impl Limits {
     /// Those of the format.
-    pub const FORMAT: Limits = Limits { rows: u32::MAX, metapage_bytes: PAGE_SIZE };
+    pub const FORMAT: Limits = Limits { rows: u32::MAX, metapage_bytes: PAGE_SIZE, annex_pages: 512 };
 
     /// The most rows that a run is given.
     pub(crate) fn rows_a_run(self, schema: &Schema, pairs: bool) -> u32 {

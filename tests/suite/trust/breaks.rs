@@ -5,6 +5,9 @@ use std::thread::{self, JoinHandle};
 use postgres::Error;
 use qheap_tests::{Cluster, Db, wait_until};
 
+/// A run then holds 64,000 rows, or 2,000 with `pairs`, and the metapage lists two or three runs.
+pub const SMALL_LIMITS: &str = "qheap_gist.small_limits = on";
+
 pub fn fail_at(point: &str) -> String {
     format!("SET qheap_gist.fail_at = '{point}'")
 }

@@ -162,7 +162,7 @@ fn every_step_in_the_source_is_tried() {
     ["src", "crates/tree/src"].iter().for_each(|folder| steps_in(&repository().join(folder), &mut steps));
     // A read changes nothing.
     steps.remove("page_wanted");
-    // It takes some sixty runs. The tree's own tests fail there, with a smaller metapage.
+    // It takes some sixty runs, so `small_limits` tries it.
     steps.remove("annex_written");
     assert_eq!(steps, STEPS.iter().flat_map(|(_, steps)| *steps).map(|(step, _)| step.to_string()).collect());
 }

@@ -19,6 +19,7 @@ mod power_loss;
 mod pruning;
 mod serializable_histories;
 mod server_settings;
+mod small_limits;
 mod standby;
 mod tools;
 mod worker_limits;

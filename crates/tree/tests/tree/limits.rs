@@ -8,7 +8,7 @@ use crate::support::shapes::{BOXES, POINTS};
 use crate::support::table::{ROOMY, Table};
 
 /// The metapage holds about five runs.
-const SMALL: Limits = Limits { rows: 1000, metapage_bytes: 500 };
+const SMALL: Limits = Limits { rows: 1000, metapage_bytes: 500, ..Limits::FORMAT };
 
 fn table_within(limits: Limits, settings: Settings, seed: u64) -> Table {
     let table = Table::new(Generator::new(BOXES, Spread::Tiny, seed), settings);
@@ -73,6 +73,24 @@ fn a_failure_after_writing_an_annex_leaves_the_old_one_whole() {
         assert_eq!(doomed.index().compact(ROOMY), Err(Error::Stopped));
         table.check(2);
     }
+}
+
+#[test]
+fn rows_that_no_annex_can_list_are_refused_and_the_rest_stay_whole() {
+    let mut table = table_within(Limits { annex_pages: 1, ..SMALL }, ROOMY, 8);
+    table.load(100_000);
+    let mut more = table.copy();
+    let mut draw = |_| {
+        let key = more.generator.key();
+        (more.note(&key), key)
+    };
+    let refused = (0..100).find_map(|_| {
+        let rows: Vec<_> = (0..1000).map(&mut draw).collect();
+        let outcome = table.backend.load(rows.clone(), ROOMY);
+        outcome.map(|()| rows.iter().for_each(|(_, key)| _ = table.note(key))).err()
+    });
+    assert_eq!(refused, Some(Error::Limit("runs for the metapage")));
+    table.check(4);
 }
 
 #[test]
