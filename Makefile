@@ -12,6 +12,7 @@ STAGED = $(WITH_SERVER) scripts/with-staged
 SUITE = cargo test --profile suite --package qheap_tests --test suite
 TESTED_MAJORS = 15 18
 COMPILED_MAJORS = 16 17
+FROM = 15
 
 # What `make quick` runs: tests that compare answers with brute force or a table scan, on a few thousand rows.
 QUICK_UNIT = model::points model::boxes model::keys_with_ranges pairs::answers::scalars damage::detected \
@@ -21,7 +22,7 @@ QUICK_CHECK = symbols:: operators::classes operators::functions operators::combi
 	trust::exclusion::a_deferred
 
 .PHONY: build setup install uninstall package demo test lint lint-extension unit check check-shipping soak fuzz bench tiles
-.PHONY: ablation quick check-applications
+.PHONY: ablation quick check-applications check-upgrade
 .NOTPARALLEL:
 MAKEFLAGS += --no-print-directory
 
@@ -67,6 +68,12 @@ unit:
 
 check: setup
 	@$(STAGED) --failpoints $(SUITE) -- $(FILTER) $(ARGS)
+
+# One staged server lends its folder to the test on the other.
+check-upgrade: setup
+	@scripts/setup $(FROM)
+	@PG_CONFIG="$$(scripts/find-pg-config $(FROM))" scripts/with-staged --failpoints \
+		sh -c 'QHEAP_OLDER_BINDIR=$$QHEAP_BINDIR PG_CONFIG="$(PG_CONFIG)" $(MAKE) check FILTER=major_upgrade'
 
 # It asks for failure points only to share the build of `check`.
 check-applications: setup

@@ -47,20 +47,20 @@ impl Cluster {
     /// A running server of the test's own. Each setting is a line of postgresql.conf.
     pub fn private(settings: &[&str]) -> Self {
         // A copy takes a fraction of the time of initdb.
-        static TEMPLATE: LazyLock<Cluster> = LazyLock::new(|| Cluster::initialised(Installation::under_test()));
+        static TEMPLATE: LazyLock<Cluster> = LazyLock::new(|| Cluster::initialised(Installation::under_test(), &[]));
         let cluster = Self::without_data(Installation::under_test());
         output_of(Command::new("cp").arg("-a").arg(TEMPLATE.data_dir()).arg(cluster.data_dir()));
         cluster.first_start(settings)
     }
 
     pub fn private_on(installation: Installation, settings: &[&str]) -> Self {
-        Self::initialised(installation).first_start(settings)
+        Self::initialised(installation, &[]).first_start(settings)
     }
 
-    fn initialised(installation: Installation) -> Self {
+    fn initialised(installation: Installation, more_options: &[&str]) -> Self {
         let cluster = Self::without_data(installation);
         let options = ["-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync"];
-        output_of(cluster.server_command("initdb").args(options));
+        output_of(cluster.server_command("initdb").args(options).args(more_options));
         cluster.configure(&[SETTINGS]);
         cluster
     }
@@ -71,6 +71,20 @@ impl Cluster {
         let options = ["-D", "data", "--write-recovery-conf", "--checkpoint=fast", "--no-sync", "-h"];
         output_of(standby.server_command("pg_basebackup").args(options).arg(self.socket_dir()));
         standby.first_start(settings)
+    }
+
+    /// Stops this server, and returns a running one of the version under test, which `pg_upgrade` has made of it.
+    pub fn upgraded(self, settings: &[&str]) -> Self {
+        let has_checksums = self.connect("postgres").value::<String>("SHOW data_checksums") == "on";
+        self.stop();
+        // Both servers must agree on checksums, which are on by default from version 18.
+        let adds_checksums = Self::shared().connect("postgres").major_version() >= 18;
+        let options: &[&str] = if adds_checksums && !has_checksums { &["--no-data-checksums"] } else { &[] };
+        let new = Self::initialised(Installation::under_test(), options);
+        let mut upgrade = new.server_command("pg_upgrade");
+        upgrade.args(["--no-sync", "-D", "data", "-d"]).arg(self.data_dir()).arg("-b").arg(&self.installation.bindir);
+        output_of(upgrade.env_remove("PGHOST"));
+        new.first_start(settings)
     }
 
     fn without_data(installation: Installation) -> Self {

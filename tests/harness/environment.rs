@@ -20,6 +20,11 @@ impl Installation {
         Self { bindir: bindir.into() }
     }
 
+    /// An older major version with the same build, if `make check-upgrade` names one. Otherwise the one under test.
+    pub fn to_upgrade_from() -> Self {
+        env::var_os("QHEAP_OLDER_BINDIR").map_or_else(Self::under_test, |bindir| Self { bindir: bindir.into() })
+    }
+
     /// A new copy without the extension. `root` then serves as a DESTDIR for PG_CONFIG.
     pub fn bare_copy_in(root: &Path) -> Self {
         Self { bindir: output_of(Command::new(repository().join("scripts/stage-server")).arg(root)).into() }

@@ -1,6 +1,7 @@
 //! How a fixture's table is made, and what is asked of its index.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use qheap_tests::{Db, Scan, repository, say_skipped};
 
@@ -96,6 +97,25 @@ impl Fixture {
         db.run(&format!("INSERT INTO {name} {}", self.rows_between(rows + 1, rows + rows / 10)));
         db.run(&format!("DELETE FROM {name} WHERE i % 23 = 0"));
         db.run(&format!("VACUUM {name}"));
+    }
+
+    /// Puts the kept file in the place of an index's own. The server must be stopped.
+    pub fn replace(&self, file: &Path) {
+        fs::write(file, fs::read(self.path()).expect("read the fixture")).expect("replace the index");
+    }
+
+    pub fn format_of_index(&self, db: &mut Db) -> i32 {
+        db.value(&format!("SELECT format_version FROM qheap_stats('{}')", self.index_name()))
+    }
+
+    pub fn assert_is_read_and_extended(&self, db: &mut Db) {
+        assert_eq!(self.format_of_index(db), self.format);
+        self.assert_has_every_part(db);
+        self.assert_answers(db);
+        db.run(&format!("INSERT INTO {} {}", self.name, self.rows_between(1, 1000)));
+        self.assert_answers(db);
+        db.run(&format!("SELECT qheap_compact('{}')", self.index_name()));
+        self.assert_answers(db);
     }
 
     pub fn assert_answers(&self, db: &mut Db) {

@@ -240,6 +240,19 @@ pub const FIXTURES: &[Fixture] = &[
         ..SMALL
     },
     Fixture {
+        // Marks beside tails and payloads. The keys differ only in their tails.
+        name: "marks_with_tails",
+        row:
+            "('0190000000007000' || lpad(to_hex(i % 5), 16, '0'))::uuid u, int4range(draw(i, 1), draw(i, 1) + i % 90) r,
+              repeat('x', i % 9) note",
+        index: "(u, r) INCLUDE (note) WITH (pairs = on)",
+        rows: 2000,
+        has: "contact_pages",
+        conditions: &["u = '01900000000070000000000000000003' AND r && '[100,9000)'", "r && '[30000,31000)'"],
+        returns: "u, r, note",
+        ..SMALL
+    },
+    Fixture {
         name: "citext_keys",
         extension: Some("citext"),
         row: "('Key' || phrase(i, 1))::citext t",
