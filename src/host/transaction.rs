@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
-use std::ffi::c_void;
+use std::ffi::{CStr, c_char, c_void};
 
 use pgrx::pg_guard;
 use pgrx::pg_sys::{self, CommandTag, XactEvent};
@@ -27,6 +27,8 @@ thread_local! {
     static AGENDA: RefCell<Agenda> = RefCell::default();
     /// Goes up when a transaction ends.
     static SERIAL: Cell<u64> = const { Cell::new(0) };
+    /// Our callback is known to have been registered before the current transaction began to commit.
+    static IS_IN_TIME: Cell<bool> = const { Cell::new(false) };
     /// The agenda has been worked through, and will not be again.
     static IS_CLOSED: Cell<bool> = const { Cell::new(false) };
 }
@@ -40,15 +42,24 @@ pub fn register() {
 /// its own callback, after ours has run.
 #[inline]
 pub fn open_transaction() -> Option<Serial> {
-    // If such a callback is what loaded this library, ours is not called for that commit at all. It runs outside any
-    // statement, or in a procedure that commits.
-    let is_in_statement = || {
-        // SAFETY: the active portal is null or live.
-        unsafe { pg_sys::ActivePortal.as_ref() }
-            .is_some_and(|portal| ![CommandTag::CMDTAG_CALL, CommandTag::CMDTAG_DO].contains(&portal.commandTag))
-    };
-    let may_be_missed = || SERIAL.get() == 0 && !is_in_statement();
-    (!IS_CLOSED.get() && !may_be_missed()).then_some(Serial(SERIAL.get()))
+    // If such a callback is what loaded this library, ours is not called for that commit at all.
+    if !IS_IN_TIME.get() {
+        IS_IN_TIME.set(is_in_clients_statement());
+    }
+    (IS_IN_TIME.get() && !IS_CLOSED.get()).then_some(Serial(SERIAL.get()))
+}
+
+/// No commit is under way then. A callback runs outside any portal, in a cursor of its own, or in a procedure.
+#[cold]
+fn is_in_clients_statement() -> bool {
+    // SAFETY: the active portal is null or live, and both texts are null or end with a zero.
+    unsafe {
+        let text = |at: *const c_char| (!at.is_null()).then(|| CStr::from_ptr(at));
+        pg_sys::ActivePortal.as_ref().is_some_and(|portal| {
+            let may_commit = [CommandTag::CMDTAG_CALL, CommandTag::CMDTAG_DO].contains(&portal.commandTag);
+            !may_commit && text(portal.sourceText).is_some_and(|own| text(pg_sys::debug_query_string) == Some(own))
+        })
+    }
 }
 
 /// Does `work` just before the transaction commits or is prepared, when an error can still abort it. Of all work with
@@ -73,6 +84,7 @@ unsafe extern "C-unwind" fn at_end_of_transaction(event: XactEvent::Type, _argum
     } else {
         AGENDA.take();
         SERIAL.set(SERIAL.get() + 1);
+        IS_IN_TIME.set(true);
         IS_CLOSED.set(false);
     }
 }

@@ -7,7 +7,7 @@
 //! where every scan finds them, and logs them *late*: with the page's next record, or before it commits. Rows that a
 //! merge has taken by then need no record at all. docs/concurrency.md argues why a crash in between is harmless.
 
-use std::cell::RefCell;
+use std::cell::{LazyCell, RefCell};
 use std::mem::offset_of;
 
 use pgrx::pg_sys::{self, Buffer, PageHeaderData, XLogRecPtr};
@@ -25,6 +25,10 @@ type Block = [u8; BLOCK_SIZE];
 
 thread_local! {
     static DELTA: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+    /// It stands still once the server takes writes, and nothing asks for it before.
+    // SAFETY: it reads shared memory under a spinlock, and may be given no place for the timeline.
+    static END_OF_RECOVERY: LazyCell<XLogRecPtr> =
+        const { LazyCell::new(|| unsafe { pg_sys::GetXLogReplayRecPtr(std::ptr::null_mut()) }) };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -72,10 +76,12 @@ impl ExclusiveBuffer {
     /// Whether the log has a whole image of the page since the last checkpoint began, from which recovery would mend a
     /// torn write. The page is marked dirty first, so a checkpoint that begins after the test will write it.
     fn has_recent_image(&self) -> bool {
+        // Just after a promotion, the last checkpoint can be older than the one from which pg_rewind looks for changes.
+        let promoted_at = END_OF_RECOVERY.with(|position| **position);
         // SAFETY: `new` was promised the lock.
         unsafe {
             pg_sys::MarkBufferDirty(self.buffer);
-            wal::position_of(self.buffer) > pg_sys::GetRedoRecPtr()
+            wal::position_of(self.buffer) > pg_sys::GetRedoRecPtr().max(promoted_at)
         }
     }
 }

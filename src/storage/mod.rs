@@ -60,9 +60,9 @@ impl OpenIndex {
     }
 
     /// Whether [`Self::log_late`] is safe and saves anything. Sessions that still run release 0.1.0 can write to an
-    /// index of format 1, and would not log what others have left unlogged.
+    /// index that began in format 1, and would not log what others have left unlogged.
     pub fn may_log_late(&self) -> bool {
-        wal::is_needed(self.relation()) && self.with(Index::last_seen_format_version) > 1
+        wal::is_needed(self.relation()) && self.with(Index::names_encodings)
     }
 
     /// Lets appended rows go unlogged for now. The caller must call [`Self::log_rest`] before that transaction commits.

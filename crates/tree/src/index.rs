@@ -62,10 +62,11 @@ impl<'a, S: Store> Index<'a, S> {
         Ok(self.directory()?.format)
     }
 
-    /// Like [`Self::format_version`], as of the last time that this process read the metapage.
-    pub fn last_seen_format_version(self) -> Result<u32> {
-        let seen = self.cache.0.borrow().as_ref().map(|directory| directory.format);
-        seen.map_or_else(|| self.format_version(), Ok)
+    /// Whether the schema names its columns' encodings. One that began in format 1 never does, even once an annex has
+    /// raised its format. A schema does not change, so this seldom reads a page.
+    pub fn names_encodings(self) -> Result<bool> {
+        let seen = self.cache.0.borrow().clone();
+        Ok(!seen.map_or_else(|| self.directory(), Ok)?.schema.encodings.is_empty())
     }
 
     /// How many runs and buffers a query may have to visit.

@@ -1,6 +1,6 @@
 //! A statement with many rows logs them late. Every committed row must still survive a crash and reach a standby.
 
-use qheap_tests::{Cluster, Db, wait_until};
+use qheap_tests::{Cluster, Db, output_of, wait_until};
 
 use super::breaks::{Gate, Pending};
 use super::points::{self, insert};
@@ -140,6 +140,65 @@ fn a_concurrent_build_logs_its_last_rows_although_someone_waits_for_the_table() 
     assert_eq!(points::stat(&mut db, "live_rows"), 1050);
 }
 
+/// Starts a stopped server as a standby of another.
+fn follow(standby: &Cluster, primary: &Cluster) {
+    // These override whatever pg_rewind has copied from the other server.
+    let (own, other) = (standby.socket_dir().display(), primary.socket_dir().display());
+    let settings = format!("primary_conninfo = 'host={other} user=postgres'\nunix_socket_directories = '{own}'\n");
+    std::fs::write(standby.data_dir().join("postgresql.auto.conf"), settings).unwrap();
+    std::fs::write(standby.data_dir().join("standby.signal"), "").unwrap();
+    standby.start();
+}
+
+#[test]
+fn pg_rewind_takes_back_unlogged_rows() {
+    let old = Cluster::private(&["wal_keep_size = 1GB", "wal_log_hints = on"]);
+    let mut db = old.database();
+    points::create(&mut db, 1000);
+    let new = old.standby(&[]);
+    // The buffer's only records come before the histories part, and the last rows of this load after.
+    let (mut gate, name) = (Gate::close(&db), db.name().to_owned());
+    let load = gate.hold(db.another(), "row_appended:wait:9", &format!("BEGIN; {}; ROLLBACK", insert(40)));
+    new.catch_up_with(&old);
+    new.promote();
+    gate.open();
+    load.rows();
+    old.stop();
+
+    // These rows take the addresses of the unlogged ones.
+    new.connect(&name).run(&format!("SELECT setval('t_ids', 5000); {}; CHECKPOINT", insert(60)));
+    let source = format!("--source-server=host={} user=postgres dbname=postgres", new.socket_dir().display());
+    output_of(old.server_command("pg_rewind").args(["-D", "data", "--no-sync", &source]));
+    follow(&old, &new);
+    old.catch_up_with(&new);
+    assert_eq!(points::assert_sound(&mut old.connect(&name)), 1060);
+}
+
+/// The library is loaded during that statement, as it is for a `psql -c COPY`.
+#[test]
+fn the_first_statement_of_a_session_logs_late_unless_it_runs_in_a_cursor() {
+    const ROWS: i64 = 200;
+    let cluster = Cluster::private(&[]);
+    let mut db = cluster.database();
+    points::create(&mut db, 1000);
+    db.run(&format!(
+        "CREATE FUNCTION in_cursor() RETURNS void LANGUAGE plpgsql AS $$
+         DECLARE made record; BEGIN FOR made IN {} RETURNING id LOOP END LOOP; END $$",
+        insert(ROWS)
+    ));
+    let mut logged = |work: &dyn Fn(&mut Db)| -> i64 {
+        db.run("SELECT qheap_compact('ix')");
+        let before: String = db.value("SELECT pg_current_wal_insert_lsn()::text");
+        work(&mut db.another());
+        db.value(&format!("SELECT (pg_current_wal_insert_lsn() - '{before}')::int8"))
+    };
+    let at_once = logged(&|session| session.run("SELECT in_cursor()"));
+    let simple = logged(&|session| session.run(&insert(ROWS)));
+    let extended = logged(&|session| _ = session.execute(&insert(ROWS), &[]).unwrap());
+    // A record of its own costs a row 64 bytes more.
+    assert!(simple.max(extended) + 40 * ROWS < at_once, "{simple} and {extended} bytes against {at_once}");
+}
+
 #[test]
 fn unlogged_rows_leave_a_primary_that_has_become_a_standby() {
     let old = Cluster::private(&["wal_keep_size = 1GB"]);
@@ -155,10 +214,7 @@ fn unlogged_rows_leave_a_primary_that_has_become_a_standby() {
 
     old.stop();
     new.promote();
-    let follow = format!("primary_conninfo = 'host={} user=postgres'", new.socket_dir().display());
-    old.configure(&[&follow]);
-    std::fs::write(old.data_dir().join("standby.signal"), "").unwrap();
-    old.start();
+    follow(&old, &new);
     new.connect(&name).run("VACUUM (INDEX_CLEANUP on) t");
     old.catch_up_with(&new);
     assert_eq!(points::assert_sound(&mut old.connect(&name)), 1001);

@@ -40,6 +40,7 @@ impl<S: Store> Index<'_, S> {
     }
 
     /// Whether a worker has claimed many runs, with no more than `rows` in all. Queries visit each until it is done.
+    /// It strikes such a claim if it has lapsed.
     pub fn is_merging_many_runs(self, rows: u64) -> Result<bool> {
         const FEW_RUNS: usize = 3;
         let directory = self.directory()?;
