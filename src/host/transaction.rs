@@ -49,15 +49,18 @@ pub fn open_transaction() -> Option<Serial> {
     (IS_IN_TIME.get() && !IS_CLOSED.get()).then_some(Serial(SERIAL.get()))
 }
 
-/// No commit is under way then. A callback runs outside any portal, in a cursor of its own, or in a procedure.
+/// No commit is under way then. A callback runs outside any portal, in a cursor of its own, or in a statement that
+/// commits as it goes, such as CALL or VACUUM.
 #[cold]
 fn is_in_clients_statement() -> bool {
+    use CommandTag::*;
+    let never_commit = [CMDTAG_INSERT, CMDTAG_UPDATE, CMDTAG_DELETE, CMDTAG_MERGE, CMDTAG_SELECT, CMDTAG_COPY];
     // SAFETY: the active portal is null or live, and both texts are null or end with a zero.
     unsafe {
         let text = |at: *const c_char| (!at.is_null()).then(|| CStr::from_ptr(at));
         pg_sys::ActivePortal.as_ref().is_some_and(|portal| {
-            let may_commit = [CommandTag::CMDTAG_CALL, CommandTag::CMDTAG_DO].contains(&portal.commandTag);
-            !may_commit && text(portal.sourceText).is_some_and(|own| text(pg_sys::debug_query_string) == Some(own))
+            never_commit.contains(&portal.commandTag)
+                && text(portal.sourceText).is_some_and(|own| text(pg_sys::debug_query_string) == Some(own))
         })
     }
 }

@@ -25,10 +25,13 @@ type Block = [u8; BLOCK_SIZE];
 
 thread_local! {
     static DELTA: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
-    /// It stands still once the server takes writes, and nothing asks for it before.
+    static END_OF_RECOVERY: LazyCell<XLogRecPtr> = const { LazyCell::new(end_of_recovery) };
+}
+
+/// It stands still once the server takes writes, and nothing asks for it before.
+fn end_of_recovery() -> XLogRecPtr {
     // SAFETY: it reads shared memory under a spinlock, and may be given no place for the timeline.
-    static END_OF_RECOVERY: LazyCell<XLogRecPtr> =
-        const { LazyCell::new(|| unsafe { pg_sys::GetXLogReplayRecPtr(std::ptr::null_mut()) }) };
+    unsafe { pg_sys::GetXLogReplayRecPtr(std::ptr::null_mut()) }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -195,8 +195,13 @@ fn the_first_statement_of_a_session_logs_late_unless_it_runs_in_a_cursor() {
     let at_once = logged(&|session| session.run("SELECT in_cursor()"));
     let simple = logged(&|session| session.run(&insert(ROWS)));
     let extended = logged(&|session| _ = session.execute(&insert(ROWS), &[]).unwrap());
+    let rows = format!("COPY t FROM PROGRAM 'seq -f \"%g;(1,2)\" {ROWS}' (DELIMITER ';')");
+    let copied = logged(&|session| session.run(&rows));
     // A record of its own costs a row 64 bytes more.
-    assert!(simple.max(extended) + 40 * ROWS < at_once, "{simple} and {extended} bytes against {at_once}");
+    let late = [simple, extended, copied];
+    assert!(late.iter().all(|bytes| bytes + 40 * ROWS < at_once), "{late:?} bytes against {at_once}");
+    // COPY saves on the table's records as well, and might pass by that alone.
+    assert!(copied < simple, "{copied} bytes against {simple}");
 }
 
 #[test]

@@ -46,6 +46,7 @@ fn pg_upgrade_keeps_every_index_and_constraint() {
     let objects_before = objects(&mut db);
     assert!(objects_before.len() > 500, "{objects_before:?}");
 
+    println!("from version {} to {}", db.major_version(), on_new_server.major_version());
     let new = old.upgraded(&PASS_EDITED_PAGES);
     let mut db = new.connect(db.name());
     assert_same_rows(objects(&mut db), objects_before, "the extension's objects");

@@ -93,6 +93,12 @@ fn files_of_format_1_become_format_2_when_they_need_an_annex() {
         fixture.assert_answers(&mut db.another());
     }
     assert_hashed_keys_keep_to_equality(&mut db.another());
+
+    // A statement of release 0.1.0 may still be appending, so each row must get its own record, beside the table's.
+    let insert = format!("INSERT INTO points {}", format_1::FIXTURES[0].rows_between(1, 100));
+    let plan = db.rows(&format!("EXPLAIN (ANALYZE, WAL) {insert}")).concat();
+    let records = plan.split("records=").nth(1).and_then(|rest| rest.split(' ').next()?.parse::<u32>().ok());
+    assert!(records >= Some(200), "{plan}");
 }
 
 #[test]
