@@ -72,7 +72,7 @@ def live(options: Options, report: Report) -> None:
     )
     with throwaway_cluster() as db:
         for name in options.chosen(*targets.LIVE_PAGES):
-            workload = BY_NAME[name].against("gist", "spgist")
+            workload = BY_NAME[name]
             with loaded(db, workload, max(ROWS_A_TURN, options.rows or targets.ROWS), options) as rows:
                 turns = max(1, rows * ARRIVING_PERCENT // 100 // ROWS_A_TURN)
                 old_rows = rows - turns * ROWS_A_TURN
@@ -89,7 +89,8 @@ def live(options: Options, report: Report) -> None:
                     taken = take_turns(db, index, range(turns))
                     costs[index.name] = costs_of(taken, ROWS_A_TURN)
                     sizes[index.name] = index_bytes(db, index.name) / rows
-                    answers.add(answers_of(taken))
+                    if index.exact:
+                        answers.add(answers_of(taken))
                     table.add(name, index.name, rows, *astuple(costs[index.name]), sizes[index.name])
                     wait_for_merges(db)
                 db.sql("DROP TABLE feed")

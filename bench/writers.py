@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
+from pathlib import Path
 
 from .cluster import OURS, Cluster, throwaway_cluster
 from .generated import BY_NAME
@@ -32,18 +33,27 @@ BEGIN
 END $$"""
 
 
-def write_and_sample(db: Cluster, batch: int, clients: int, seconds: int) -> tuple[float, Counter[str]]:
-    """Rows a second, and how often a client's statement was seen at each wait event."""
+def processor_ticks() -> tuple[int, int]:
+    """How long all the machine's processors have been idle, and how long they have been up."""
+    user, nice, system, idle, iowait, *rest = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return idle + iowait, user + nice + system + idle + iowait + sum(rest)
+
+
+def write_and_sample(db: Cluster, batch: int, clients: int, seconds: int) -> tuple[float, float, Counter[str]]:
+    """Rows a second, the percentage of time that processors were idle, and how often a client's statement was seen at
+    each wait event. A queue that limits the rate leaves processors idle."""
     script = db.folder / "insert.sql"
     script.write_text(f"{INSERTS[batch]};\n")
     arguments = f"--client={clients}", f"--jobs={min(clients, 2)}", f"--time={seconds}", f"--file={script}"
     with ThreadPoolExecutor(1) as pool:
         sampling = pool.submit(db.sql, f"SELECT sample_waits('{seconds} s')")
+        idle_before, up_before = processor_ticks()
         printed = db.client(
             "pgbench", "--no-vacuum", "--protocol=prepared", *arguments, PGOPTIONS="-c search_path=with_writers"
         )
+        idle, up = processor_ticks()
     statements = float(re.findall(r"^tps = ([\d.]+)", printed, re.MULTILINE)[0])
-    return statements * batch, Counter(sampling.result().splitlines())
+    return statements * batch, 100 * (idle - idle_before) / (up - up_before), Counter(sampling.result().splitlines())
 
 
 def shares(waits: Counter[str]) -> tuple[float | str, ...]:
@@ -72,6 +82,7 @@ def writers(options: Options, report: Report) -> None:
         clients="clients",
         index="index",
         rows_a_second="rows a second",
+        idle="processors idle %",
         buffer_content=f"{QUEUES[0]} %",
         tuple_lock=f"{QUEUES[1]} %",
         commonest="commonest",
@@ -84,8 +95,8 @@ def writers(options: Options, report: Report) -> None:
             for index in (*workload.indexes, None):
                 name = index.name if index else "none"
                 fresh_table(db, index)
-                rates[name], waits = write_and_sample(db, batch, clients, options.seconds)
-                table.add(batch, clients, name, round(rates[name]), *shares(waits))
+                rates[name], idle, waits = write_and_sample(db, batch, clients, options.seconds)
+                table.add(batch, clients, name, round(rates[name]), idle, *shares(waits))
                 if name == OURS:
                     if not holds_every_row(db):
                         report.fault(where, "the index and the table hold different rows")
