@@ -1,4 +1,4 @@
-# This workflow has never been run. The project's own CI is .ci/run, which calls the same make target.
+# This workflow is untested. The project's own CI is .ci/run, which calls the same make target.
 name: test
 
 on: [push, pull_request]
