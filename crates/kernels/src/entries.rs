@@ -189,6 +189,7 @@ fn spread_avx2(parents: &[Visit], verdicts: &[Verdict], children: &mut [Visit]) 
 
 impl Visit {
     /// Starts to bring in the node's sketches.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     fn prefetch(&self, sketches: &[Sketch], width: usize) {
         (0..width).for_each(|at| crate::prefetch(sketches.as_ptr().wrapping_add(self.target as usize * width + at)));
