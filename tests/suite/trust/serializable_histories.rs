@@ -19,6 +19,8 @@ const COMMITS_A_CLIENT: usize = 16;
 /// Few enough that transactions often want the same slot.
 const ROOMS: i32 = 2;
 const SLOTS: i32 = 4;
+/// The columns that [`bookings`] reads.
+const RETURNING: &str = "RETURNING id, room, slot";
 
 /// What the index holds. With no key there is one room.
 #[derive(Clone, Copy, Debug)]
@@ -170,7 +172,6 @@ fn transact(db: &mut Db, level: &str, (layout, way): (Layout, Way), rng: &mut Rn
     let slot = rng.i32(asked.slots[0]..=asked.slots[1]);
     // The gate holds the insert up between PostgreSQL's own check for conflicts and the row's arrival in the index.
     let slowly = fail_at("page_wanted:wait").replace("SET", "SET LOCAL");
-    const RETURNING: &str = "RETURNING id, room, slot";
     if *found == asked.answer([]) || rng.bool() {
         let insert = format!("{slowly}; INSERT INTO t (room, slot) VALUES ({room}, {slot}) {RETURNING}");
         done.added = bookings(db.try_rows(&insert)?);
@@ -262,14 +263,17 @@ fn predecessors(history: &[Transaction]) -> Vec<Vec<usize>> {
         let table: Vec<Booking> = seen().flat_map(|writer| &writer.added).filter(is_live).copied().collect();
         for (question, found) in &reader.reads {
             assert_eq!(*found, question.answer(&table), "{} over {table:?}", question.sql());
-            let matters_if_added = |row| question.answer(table.iter().chain([row])) != *found;
+            // An update's new row stands in place of its old one, so the two make no pair.
+            let matters_as_a_whole = |writer: &Transaction| {
+                question.answer(table.iter().filter(|row| !writer.removed.contains(row)).chain(&writer.added)) != *found
+            };
             let matters_if_removed = |row| question.answer(table.iter().filter(|other| *other != row)) != *found;
             for (writer_at, writer) in history.iter().enumerate().filter(|(at, _)| *at != reader_at) {
                 if reader.sees(writer) {
                     if writer.added.iter().chain(&writer.removed).any(|row| question.covers(row)) {
                         before[reader_at].push(writer_at);
                     }
-                } else if writer.added.iter().any(matters_if_added) || writer.removed.iter().any(matters_if_removed) {
+                } else if matters_as_a_whole(writer) || writer.removed.iter().any(matters_if_removed) {
                     before[writer_at].push(reader_at);
                 }
             }
@@ -324,6 +328,42 @@ fn the_check_finds_the_cycles_that_repeatable_read_allows() {
     let (mut db, mut rng) = (Db::fresh(), Rng::with_seed(1));
     let kind = (Layout { has_key: false, has_points: false }, Way::Rows(Scan::Index));
     assert!((0..20).any(|_| cycle_in(&committed_history(&mut db, "REPEATABLE READ", kind, &mut rng)).is_some()));
+}
+
+/// Slots 0 and 1 have a booking each. One transaction finds no pair in slots 1 and 2, and books slot 2. Meanwhile
+/// another finds slot 2 free, and gives a booking slot 1. Returns how the first ends, and whether the two form a cycle.
+fn race_a_reader_of_pairs(db: &mut Db, old_slot: i32) -> (Option<SqlState>, bool) {
+    let layout = Layout { has_key: false, has_points: true };
+    let mut history = vec![create_table(db, layout)];
+    history[0]
+        .added
+        .extend(bookings(db.rows(&format!("INSERT INTO t (room, slot) VALUES (0, 0), (0, 1) {RETURNING}"))));
+    let begin = |db: &mut Db, xid, way, slots| {
+        let question = Question { layout, way, room: None, slots };
+        db.run(&format!("{} BEGIN ISOLATION LEVEL SERIALIZABLE", Scan::Index.settings()));
+        let reads = vec![(question, sorted_values(db.rows(&question.sql())))];
+        Transaction { xid, horizon: 1, reads, ..Transaction::default() }
+    };
+    let mut other = db.another();
+    let mut reader = begin(db, 1, Way::Pairs, [1, 2]);
+    let mut mover = begin(&mut other, 2, Way::Rows(Scan::Index), [2, 2]);
+
+    reader.added = bookings(db.rows(&format!("INSERT INTO t (room, slot) VALUES (0, 2) {RETURNING}")));
+    mover.removed = history[0].added.iter().filter(|row| row.slot == old_slot).copied().collect();
+    let update = format!("UPDATE t SET id = DEFAULT, slot = 1 WHERE place <@ box(point({old_slot}, 0)) {RETURNING}");
+    mover.added = bookings(other.rows(&update));
+    other.run("COMMIT");
+    let failure = db.try_rows("COMMIT").err().and_then(|error| error.code().cloned());
+    history.extend([reader, mover]);
+    (failure, cycle_in(&history).is_some())
+}
+
+/// An update that leaves the indexed column alone adds nothing to the index, and the reader has not fetched its row.
+#[test]
+fn an_update_conflicts_with_a_reader_of_pairs_only_if_it_makes_a_pair() {
+    let mut db = Db::fresh();
+    assert_eq!(race_a_reader_of_pairs(&mut db, 0), (Some(SqlState::T_R_SERIALIZATION_FAILURE), true));
+    assert_eq!(race_a_reader_of_pairs(&mut db, 1), (None, false));
 }
 
 #[test]
