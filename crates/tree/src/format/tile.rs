@@ -373,16 +373,12 @@ impl<'a> Tile<'a> {
     }
 
     fn keep_within_wide_limits(&self, query: &Query, slots: &mut Slots) {
-        // Equal codes agree in every word, so each tail can be tested by itself.
-        if wide::asks_equality(query, |axis| self.lanes.is_flat(axis)) {
-            let keep = |tail: usize| self.coordinate(2 * tail).keep(Span::at(query.spans[2 * tail].max), slots);
-            return query.tails.axes().for_each(keep);
-        }
         let sole = |coordinate| {
             let frame = Frame::read(&self.frames[self.lanes.of(coordinate)]);
             frame.is_constant().then_some(frame.min)
         };
-        wide::keep_within(query, slots, sole, |coordinate, span, slots| self.coordinate(coordinate).keep(span, slots));
+        let keep = |coordinate, span, slots: &mut Slots| self.coordinate(coordinate).keep(span, slots);
+        wide::keep_rows_within(query, self.lanes, slots, sole, keep);
     }
 
     fn keep_meeting(&self, axis: usize, shape: &Shape, slots: &mut Slots) {

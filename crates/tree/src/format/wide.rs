@@ -2,6 +2,7 @@
 //!
 //! Buffers and tiles store their words differently, so each passes in its own test of one word.
 
+use super::lanes::Lanes;
 use super::mask::Mask;
 use crate::model::{Query, Span};
 
@@ -64,12 +65,29 @@ pub fn keep_within<const WORDS: usize>(
     }
 }
 
+/// Like [`keep_within`], for the rows of a page with these lanes.
+#[inline]
+pub fn keep_rows_within<const WORDS: usize>(
+    query: &Query,
+    lanes: Lanes,
+    mask: &mut Mask<WORDS>,
+    sole: impl Fn(usize) -> Option<u64>,
+    keep: impl Fn(usize, Span, &mut Mask<WORDS>),
+) {
+    if asks_equality(query, lanes) {
+        // Equal codes agree in every word, so each tail can be tested by itself.
+        query.tails.axes().for_each(|tail| keep(2 * tail, Span::at(query.spans[2 * tail].max), mask));
+    } else {
+        keep_within(query, mask, sole, keep);
+    }
+}
+
 /// Whether the query asks for one code on each axis that has tails, and every row's two ends are equal there.
 #[inline]
-pub fn asks_equality(query: &Query, is_flat: impl Fn(usize) -> bool) -> bool {
+fn asks_equality(query: &Query, lanes: Lanes) -> bool {
     let asks_one_word = |axis: usize| {
         let (low, high) = (query.spans[2 * axis], query.spans[2 * axis + 1]);
-        is_flat(axis) && (low.min, low.max, high.max) == (0, high.min, u64::MAX)
+        lanes.is_flat(axis) && (low.min, low.max, high.max) == (0, high.min, u64::MAX)
     };
     query.tails.axes().all(|tail| asks_one_word(tail) && asks_one_word(query.tails.head_of(tail)))
 }
