@@ -141,6 +141,14 @@ impl Transaction {
     fn sees(&self, other: &Transaction) -> bool {
         other.xid < self.horizon && !self.running.contains(&other.xid)
     }
+
+    /// The rows that it added, but for those that only replace a row in the same slot and so make no new pair.
+    fn arrivals(&self) -> impl Iterator<Item = &Booking> {
+        self.added.iter().filter(|row| {
+            let is_beside = |other: &&Booking| (other.room, other.slot) == (row.room, row.slot);
+            self.added.iter().filter(is_beside).count() > self.removed.iter().filter(is_beside).count()
+        })
+    }
 }
 
 fn sorted_values(rows: Vec<String>) -> Vec<i32> {
@@ -263,17 +271,14 @@ fn predecessors(history: &[Transaction]) -> Vec<Vec<usize>> {
         let table: Vec<Booking> = seen().flat_map(|writer| &writer.added).filter(is_live).copied().collect();
         for (question, found) in &reader.reads {
             assert_eq!(*found, question.answer(&table), "{} over {table:?}", question.sql());
-            // An update's new row stands in place of its old one, so the two make no pair.
-            let matters_as_a_whole = |writer: &Transaction| {
-                question.answer(table.iter().filter(|row| !writer.removed.contains(row)).chain(&writer.added)) != *found
-            };
+            let matters_if_added = |row| question.answer(table.iter().chain([row])) != *found;
             let matters_if_removed = |row| question.answer(table.iter().filter(|other| *other != row)) != *found;
             for (writer_at, writer) in history.iter().enumerate().filter(|(at, _)| *at != reader_at) {
                 if reader.sees(writer) {
                     if writer.added.iter().chain(&writer.removed).any(|row| question.covers(row)) {
                         before[reader_at].push(writer_at);
                     }
-                } else if matters_as_a_whole(writer) || writer.removed.iter().any(matters_if_removed) {
+                } else if writer.arrivals().any(matters_if_added) || writer.removed.iter().any(matters_if_removed) {
                     before[writer_at].push(reader_at);
                 }
             }
