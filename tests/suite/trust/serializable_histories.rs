@@ -271,14 +271,18 @@ fn predecessors(history: &[Transaction]) -> Vec<Vec<usize>> {
         let table: Vec<Booking> = seen().flat_map(|writer| &writer.added).filter(is_live).copied().collect();
         for (question, found) in &reader.reads {
             assert_eq!(*found, question.answer(&table), "{} over {table:?}", question.sql());
-            let matters_if_added = |row| question.answer(table.iter().chain([row])) != *found;
-            let matters_if_removed = |row| question.answer(table.iter().filter(|other| *other != row)) != *found;
+            // A writer's rows count together. Two can make a pair, or empty a slot, where neither does alone.
+            let adds_to_answer =
+                |writer: &Transaction| question.answer(table.iter().chain(writer.arrivals())) != *found;
+            let takes_from_answer = |writer: &Transaction| {
+                question.answer(table.iter().filter(|row| !writer.removed.contains(row))) != *found
+            };
             for (writer_at, writer) in history.iter().enumerate().filter(|(at, _)| *at != reader_at) {
                 if reader.sees(writer) {
                     if writer.added.iter().chain(&writer.removed).any(|row| question.covers(row)) {
                         before[reader_at].push(writer_at);
                     }
-                } else if writer.arrivals().any(matters_if_added) || writer.removed.iter().any(matters_if_removed) {
+                } else if adds_to_answer(writer) || takes_from_answer(writer) {
                     before[writer_at].push(reader_at);
                 }
             }
@@ -333,6 +337,33 @@ fn the_check_finds_the_cycles_that_repeatable_read_allows() {
     let (mut db, mut rng) = (Db::fresh(), Rng::with_seed(1));
     let kind = (Layout { has_key: false, has_points: false }, Way::Rows(Scan::Index));
     assert!((0..20).any(|_| cycle_in(&committed_history(&mut db, "REPEATABLE READ", kind, &mut rng)).is_some()));
+}
+
+/// Whether a reader of slot 1 must come before a writer that it does not see. Rows are given by id and slot.
+fn reader_precedes(way: Way, table: &[(i32, i32)], removed: &[(i32, i32)], added: &[(i32, i32)]) -> bool {
+    let rows = |rows: &[(i32, i32)]| rows.iter().map(|&(id, slot)| Booking { id, room: 0, slot }).collect::<Vec<_>>();
+    let question = Question { layout: Layout { has_key: false, has_points: true }, way, room: None, slots: [1, 1] };
+    let reads = vec![(question, question.answer(&rows(table)))];
+    let history = [
+        Transaction { added: rows(table), ..Transaction::default() },
+        Transaction { xid: 1, horizon: 1, reads, ..Transaction::default() },
+        Transaction { xid: 2, horizon: 1, removed: rows(removed), added: rows(added), ..Transaction::default() },
+    ];
+    predecessors(&history)[2].contains(&1)
+}
+
+#[test]
+fn the_check_orders_a_reader_before_just_the_writers_that_change_its_answer() {
+    let (both_outside, one_inside, both_inside) = ([(1, 0), (2, 0)], [(1, 0), (2, 1)], [(1, 1), (2, 1)]);
+    assert!(reader_precedes(Way::Pairs, &one_inside, &[(1, 0)], &[(3, 1)]));
+    assert!(reader_precedes(Way::Pairs, &both_outside, &both_outside, &[(3, 1), (4, 1)]));
+    assert!(!reader_precedes(Way::Pairs, &both_outside, &[(1, 0)], &[(3, 1)]));
+    // The booking in slot 1 is updated in place, for the first time and for the second.
+    assert!(!reader_precedes(Way::Pairs, &one_inside, &[(2, 1)], &[(3, 1)]));
+    assert!(!reader_precedes(Way::Pairs, &one_inside, &[(3, 1)], &[(4, 1)]));
+
+    assert!(reader_precedes(Way::First(1), &both_inside, &both_inside, &[]));
+    assert!(!reader_precedes(Way::First(1), &both_inside, &[(2, 1)], &[]));
 }
 
 /// Slots 0 and 1 have a booking each. One transaction finds no pair in slots 1 and 2, and books slot 2. Meanwhile
