@@ -126,7 +126,7 @@ pub unsafe extern "C-unwind" fn next_row(scan: IndexScanDesc, _direction: pg_sys
             cursor.next += 1;
             if cursor.index_only.is_none() && !scan.heapRelation.is_null() {
                 cursor.prefetcher.before_fetch(Relation::new(scan.heapRelation), &cursor.work.batch.addresses[at..]);
-                table::hand_over_page(scan.xs_heapfetch, address);
+                table::hand_over_page(scan.xs_heapfetch, address, cursor.prefetcher.is_active());
             }
             if cursor.index_only.as_mut().is_some_and(|only| !only.present(scan, &cursor.index, &cursor.work.batch, at))
             {

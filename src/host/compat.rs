@@ -3,6 +3,7 @@
 use pgrx::pg_sys::{self, Oid, RelationData};
 
 use super::relation::{File, Relation};
+use super::unguarded;
 
 /// Whether this transaction made the relation's file, which no other backend can then see.
 pub fn has_new_file(relation: &RelationData) -> bool {
@@ -61,7 +62,7 @@ pub fn vacuum_delay_point() {
 #[inline]
 pub fn count_use(index: Relation) {
     // SAFETY: the relation is open, and its counters live as long as it does.
-    if let Some(counts) = unsafe { counters(index.as_ptr()) } {
+    if let Some(counts) = unsafe { counters(index.as_ptr()).as_mut() } {
         #[cfg(feature = "pg15")]
         let scans = &mut counts.t_counts.t_numscans;
         #[cfg(not(feature = "pg15"))]
@@ -70,24 +71,34 @@ pub fn count_use(index: Relation) {
     }
 }
 
-/// Pins a shared buffer if it holds this block, and counts the read as `ReadBuffer` would.
+/// Pins a shared buffer if it holds this block, and then calls `on_pin`. It counts the read as `ReadBuffer` would.
+///
+/// # Safety
+/// `on_pin` keeps the rules of [`unguarded`].
 #[inline]
-pub fn pin_if_still_there(relation: Relation, block: u32, buffer: pg_sys::Buffer) -> bool {
+pub unsafe fn pin_if_still_there<T>(
+    relation: Relation,
+    block: u32,
+    buffer: pg_sys::Buffer,
+    on_pin: impl FnOnce() -> T,
+) -> Option<T> {
     #[cfg(feature = "pg15")]
     let file = relation.rd_node;
     #[cfg(not(feature = "pg15"))]
     let file = relation.rd_locator;
     // SAFETY: the relation is open, and its counters live as long as it does. PostgreSQL checks the buffer's contents.
     unsafe {
-        let is_there = pg_sys::ReadRecentBuffer(file, pg_sys::ForkNumber::MAIN_FORKNUM, block, buffer);
-        if let Some(status) = counters(relation.as_ptr()).filter(|_| is_there) {
+        // Finding the counters can allocate, which should not happen under a lock that `on_pin` takes.
+        let (fork, status) = (pg_sys::ForkNumber::MAIN_FORKNUM, counters(relation.as_ptr()));
+        let outcome = unguarded::guard(|| unguarded::ReadRecentBuffer(file, fork, block, buffer).then(on_pin))?;
+        if let Some(status) = status.as_mut() {
             #[cfg(feature = "pg15")]
             let reads = [&mut status.t_counts.t_blocks_fetched, &mut status.t_counts.t_blocks_hit];
             #[cfg(not(feature = "pg15"))]
             let reads = [&mut status.counts.blocks_fetched, &mut status.counts.blocks_hit];
             reads.into_iter().for_each(|count| *count += 1);
         }
-        is_there
+        Some(outcome)
     }
 }
 
@@ -106,15 +117,18 @@ pub unsafe fn count_search(scan: &pg_sys::IndexScanDescData) {
     }
 }
 
+/// Null if the relation's use is not counted.
+///
 /// # Safety
 /// `relation` is open.
-unsafe fn counters<'a>(relation: pg_sys::Relation) -> Option<&'a mut pg_sys::PgStat_TableStatus> {
+#[inline]
+unsafe fn counters(relation: pg_sys::Relation) -> *mut pg_sys::PgStat_TableStatus {
     // SAFETY: the caller's promise.
     unsafe {
         if (*relation).pgstat_info.is_null() && (*relation).pgstat_enabled {
             pg_sys::pgstat_assoc_relation(relation);
         }
-        (*relation).pgstat_info.as_mut()
+        (*relation).pgstat_info
     }
 }
 

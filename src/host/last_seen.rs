@@ -69,14 +69,17 @@ impl SharedBuffer {
         self.0
     }
 
-    /// Pins it if it still holds this block.
+    /// Pins it if it still holds this block, and then calls `on_pin`.
+    ///
+    /// # Safety
+    /// `on_pin` keeps the rules of [`super::unguarded`], and keeps the pin.
     #[inline]
-    pub fn try_pin(self, relation: Relation, block: u32) -> bool {
-        let is_pinned = !relation.is_temporary() && compat::pin_if_still_there(relation, block, self.0);
-        if is_pinned {
-            self.note_use();
+    pub unsafe fn try_pin<T>(self, relation: Relation, block: u32, on_pin: impl FnOnce() -> T) -> Option<T> {
+        if relation.is_temporary() {
+            return None;
         }
-        is_pinned
+        // SAFETY: the caller's promise.
+        unsafe { compat::pin_if_still_there(relation, block, self.0, on_pin) }.inspect(|_| self.note_use())
     }
 
     /// Raises a pinned buffer's usage count, by which PostgreSQL chooses what to evict. Its ordinary pin does so in the
@@ -114,11 +117,11 @@ impl SharedBuffer {
         self.page().wrapping_add(at % pg_sys::BLCKSZ as usize).cast()
     }
 
-    /// Where that line pointer seems to point. Like [`Self::block`], it is only good for prefetching.
+    /// Where in the page that line pointer seems to point. Like [`Self::block`], it is only good for prefetching.
     #[inline]
-    pub fn row(self, number: u16) -> *const u8 {
+    pub fn row_offset(self, number: u16) -> usize {
         // SAFETY: the word is aligned and inside the buffer pool, and may be anything.
-        self.page().wrapping_add(unsafe { self.line(number).read_volatile() }.lp_off() as usize)
+        unsafe { self.line(number).read_volatile() }.lp_off() as usize
     }
 
     #[inline]

@@ -37,5 +37,6 @@ pub mod shared_memory;
 pub mod spi;
 pub mod table_page;
 pub mod transaction;
+pub mod unguarded;
 pub mod value;
 pub mod visibility_map;

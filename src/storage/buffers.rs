@@ -15,6 +15,7 @@ use super::{unlogged, wal};
 use crate::host::compat::{self, SnapshotAge};
 use crate::host::relation::{Relation, pointer_to};
 use crate::host::transaction::Serial;
+use crate::host::unguarded;
 
 /// Who is doing the work, and so what happens between its steps.
 pub enum Pace {
@@ -67,6 +68,32 @@ impl Pages {
         Pages { relation, state, pace: Pace::Query, snapshot_age: Cell::new(None), logs_late_in: None }
     }
 
+    /// A page that has to be read from disk counts as unchecked again. Returns nothing only if it is told not to wait.
+    fn pin_and_lock(&self, block: u32, lock: PageLock) -> Option<Buffer> {
+        self.prefetch(block);
+        let read_before = blocks_read_from_disk();
+        // SAFETY: the relation is open. The directory holds no extent that reaches the number that means a new block.
+        // Each buffer is pinned before it is locked, and is locked inside a guard.
+        let (buffer, is_locked) = unsafe {
+            match self.pace {
+                Pace::Vacuum(ring) => {
+                    let (fork, mode) = (pg_sys::ForkNumber::MAIN_FORKNUM, pg_sys::ReadBufferMode::RBM_NORMAL);
+                    let buffer = pg_sys::ReadBufferExtended(self.relation.as_ptr(), fork, block, mode, ring);
+                    (buffer, unguarded::guard(|| lock.take(buffer)))
+                }
+                _ => hints::pin(self.relation, block, |buffer| lock.take(buffer)),
+            }
+        };
+        if blocks_read_from_disk() != read_before {
+            self.state.set_checksum(block, Checksum::Unchecked);
+        }
+        if !is_locked {
+            // SAFETY: it was pinned above.
+            unsafe { pg_sys::ReleaseBuffer(buffer) };
+        }
+        is_locked.then_some(buffer)
+    }
+
     /// Lends a locked buffer. A checksum is compared when this backend first meets a page or reads it from disk.
     /// Returns nothing only if it is told not to wait.
     #[inline]
@@ -76,26 +103,7 @@ impl Pages {
         lock: PageLock,
         visit: impl FnOnce(Buffer, Checksum) -> Result<T>,
     ) -> Option<Result<T>> {
-        self.prefetch(block);
-        let read_before = blocks_read_from_disk();
-        // SAFETY: the relation is open. The directory holds no extent that reaches the number that means a new block.
-        let buffer = unsafe {
-            let buffer = match self.pace {
-                Pace::Vacuum(ring) => {
-                    let (fork, mode) = (pg_sys::ForkNumber::MAIN_FORKNUM, pg_sys::ReadBufferMode::RBM_NORMAL);
-                    pg_sys::ReadBufferExtended(self.relation.as_ptr(), fork, block, mode, ring)
-                }
-                _ => hints::pin(self.relation, block),
-            };
-            if blocks_read_from_disk() != read_before {
-                self.state.set_checksum(block, Checksum::Unchecked);
-            }
-            if !lock.take(buffer) {
-                pg_sys::ReleaseBuffer(buffer);
-                return None;
-            }
-            buffer
-        };
+        let buffer = self.pin_and_lock(block, lock)?;
         let checksum = self.state.checksum(block);
         let outcome = visit(buffer, checksum);
         // SAFETY: it was locked above. Had `visit` unwound, the abort would have released it.
@@ -135,7 +143,7 @@ enum PageLock {
 
 impl PageLock {
     /// # Safety
-    /// `buffer` is pinned.
+    /// `buffer` is pinned, and the call is inside [`unguarded::guard`].
     #[inline]
     unsafe fn take(self, buffer: Buffer) -> bool {
         /// These take a few microseconds, which outlasts any one read or append. If all fail, there is a queue, or the
@@ -144,12 +152,12 @@ impl PageLock {
         // SAFETY: the caller's promise.
         unsafe {
             match self {
-                PageLock::Shared => pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32),
-                PageLock::Exclusive => pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32),
+                PageLock::Shared => unguarded::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32),
+                PageLock::Exclusive => unguarded::LockBuffer(buffer, pg_sys::BUFFER_LOCK_EXCLUSIVE as i32),
                 PageLock::ExclusiveIfFree => {
                     return (0..TRIES).any(|tried| {
                         (0..tried.min(2)).for_each(|_| std::hint::spin_loop());
-                        pg_sys::ConditionalLockBuffer(buffer)
+                        unguarded::ConditionalLockBuffer(buffer)
                     });
                 }
             }

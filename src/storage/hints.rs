@@ -6,28 +6,29 @@ use qheap_kernels::prefetch;
 
 use crate::host::last_seen::{CACHE_LINE, LastSeen};
 use crate::host::relation::Relation;
+use crate::host::unguarded;
 
 static LAST_SEEN: LastSeen = LastSeen::new();
 
 /// Enough for a page's header and its first column.
 const WARMED_BYTES: usize = 1024;
 
-/// Like `ReadBuffer`.
+/// Like `ReadBuffer`, and then calls `on_pin`.
 ///
 /// # Safety
-/// `block` is not the number that asks for a new block.
+/// `block` is not the number that asks for a new block. `on_pin` keeps the rules of [`unguarded`], and keeps the pin.
 #[inline]
-pub unsafe fn pin(index: Relation, block: u32) -> Buffer {
-    if let Some(guess) = LAST_SEEN.guess(index, block)
-        && guess.try_pin(index, block)
-    {
-        return guess.number();
-    }
+pub unsafe fn pin<T>(index: Relation, block: u32, on_pin: impl Fn(Buffer) -> T) -> (Buffer, T) {
     // SAFETY: the relation is open, and the caller's promise.
     unsafe {
+        if let Some(guess) = LAST_SEEN.guess(index, block)
+            && let Some(outcome) = guess.try_pin(index, block, || on_pin(guess.number()))
+        {
+            return (guess.number(), outcome);
+        }
         let buffer = pg_sys::ReadBuffer(index.as_ptr(), block);
         note(index, block, buffer);
-        buffer
+        (buffer, unguarded::guard(|| on_pin(buffer)))
     }
 }
 

@@ -34,7 +34,7 @@ impl Fetcher {
         let fetch = self.methods.index_fetch_tuple.expect("a table method can fetch");
         // SAFETY: the caller's promise.
         unsafe {
-            hand_over_page(self.fetch, address);
+            hand_over_page(self.fetch, address, false);
             let is_visible = pg_guard_ffi_boundary(|| {
                 fetch(self.fetch, &mut pointer, snapshot, self.slot, &mut has_more, std::ptr::null_mut())
             });

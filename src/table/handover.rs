@@ -9,35 +9,40 @@ use qheap_tree::model::Address;
 
 use crate::host::last_seen::LastSeen;
 use crate::host::relation::{Relation, block_of};
+use crate::host::unguarded;
 
 /// Where the pages of tables were last seen.
 pub(super) static LAST_SEEN: LastSeen = LastSeen::new();
 
 /// Does what the heap's own fetch does when it moves to another page. If the buffer is not known, it leaves that to it.
+/// `is_prefetched` says that the row is on its way into the processor's cache already.
 ///
 /// # Safety
 /// `fetch` is null, or the state of fetches from an open table that are between two rows.
 #[inline]
-pub unsafe fn hand_over_page(fetch: *mut IndexFetchTableData, address: Address) {
-    // SAFETY: the caller's promise. The fetch state owns one pin on its buffer, if it has one.
+pub unsafe fn hand_over_page(fetch: *mut IndexFetchTableData, address: Address, is_prefetched: bool) {
+    // SAFETY: the caller's promise. The fetch state owns one pin on its buffer, if it has one. What follows the new pin
+    // owns nothing and cannot panic.
     unsafe {
         let (Some((table, fetch)), block) = (heap_fetch(fetch), block_of(address)) else { return };
         let Some(guess) = LAST_SEEN.guess(table, block) else { return };
         if guess.number() == fetch.xs_cbuf {
             return;
         }
-        // A lone row has not been prefetched. This way the waits for its page and for the pin overlap.
-        prefetch(guess.descriptor());
-        guess.warm();
-        prefetch(guess.line(address as u16));
-        if guess.try_pin(table, block) {
-            prefetch(guess.row(address as u16));
+        if !is_prefetched {
+            // This way the waits for the page and for the pin overlap.
+            prefetch(guess.descriptor());
+            guess.warm();
+            prefetch(guess.line(address as u16));
+        }
+        guess.try_pin(table, block, || {
+            prefetch(guess.page().wrapping_add(guess.row_offset(address as u16)));
             let held = std::mem::replace(&mut fetch.xs_cbuf, guess.number());
             if held != pg_sys::InvalidBuffer as pg_sys::Buffer {
-                pg_sys::ReleaseBuffer(held);
+                unguarded::ReleaseBuffer(held);
             }
-            pg_sys::heap_page_prune_opt(table.as_ptr(), guess.number());
-        }
+            unguarded::heap_page_prune_opt(table.as_ptr(), guess.number());
+        });
     }
 }
 

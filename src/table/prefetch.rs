@@ -3,6 +3,7 @@
 //! Fetched one by one, each row waits in turn for its buffer's descriptor, its page's header, its line pointer and the
 //! row itself, or else for the disk.
 
+use pgrx::pg_sys;
 use qheap_kernels::prefetch;
 use qheap_tree::model::Address;
 
@@ -14,15 +15,45 @@ use crate::host::relation::{Relation, block_of};
 /// A processor core can wait for about this many cache misses at once, so asking for more rows gains nothing.
 pub const MOST_AT_ONCE: usize = 16;
 
+/// A [`Spacing`] is trusted if it misses at most one in this many rows.
+const MISFIT_ONE_IN: usize = 4;
+
 /// Looks no further ahead than the caller has come, in this scan or the last, so that `LIMIT 1` pays for one row.
 #[derive(Default)]
 pub struct Prefetcher {
     /// Rows that have been asked for and not yet fetched.
     ahead: usize,
+    /// Whether the last rows were asked for at all. A lone row is not, since it has nothing to overlap with.
+    is_active: bool,
     fetched: usize,
     fetched_last_time: usize,
     /// Whether `effective_io_concurrency` allows reading ahead. It is looked up when it first matters.
     may_read_ahead: Option<bool>,
+    /// That of the last rows, if they agreed on one.
+    spacing: Option<Spacing>,
+}
+
+/// The bytes from one row of a table page to the next. A page fills from its end, so with rows of 48 bytes the third
+/// starts 144 bytes before that. Guessing so, a row can be asked for together with its line pointer.
+#[derive(Clone, Copy)]
+struct Spacing(usize);
+
+impl Spacing {
+    const PAGE_SIZE: usize = pg_sys::BLCKSZ as usize;
+
+    fn of_row(line: u16, offset: usize) -> Spacing {
+        Spacing(Self::PAGE_SIZE.saturating_sub(offset) / usize::from(line.max(1)))
+    }
+
+    fn offset_of(self, line: u16) -> usize {
+        Self::PAGE_SIZE.saturating_sub(self.0 * usize::from(line))
+    }
+
+    fn fits(self, line: u16, offset: usize) -> bool {
+        /// A guess this near mostly lies in the row's page of memory, and finding that page is the longer wait.
+        const NEAR: usize = 512;
+        self.offset_of(line).abs_diff(offset) <= NEAR
+    }
 }
 
 impl Prefetcher {
@@ -32,6 +63,11 @@ impl Prefetcher {
 
     pub fn fetched(&self) -> usize {
         self.fetched
+    }
+
+    /// Whether the row that is about to be fetched has been asked for.
+    pub fn is_active(&self) -> bool {
+        self.is_active
     }
 
     /// How many more rows the caller will probably take.
@@ -54,32 +90,42 @@ impl Prefetcher {
     /// Asks for the first few of these rows, which are all about to be fetched.
     #[inline]
     pub fn ask_for(&mut self, table: Relation, rows: &[Address]) {
-        if rows.len() > 1 && table.is_heap() && !table.is_temporary() {
-            request(table, &rows[..rows.len().min(MOST_AT_ONCE)], &mut self.may_read_ahead);
+        self.is_active = rows.len() > 1 && table.is_heap() && !table.is_temporary();
+        if self.is_active {
+            self.request(table, &rows[..rows.len().min(MOST_AT_ONCE)]);
         }
     }
-}
 
-/// Each stage is a loop of its own, so that its misses, of the address translation too, overlap.
-fn request(table: Relation, addresses: &[Address], may_read_ahead: &mut Option<bool>) {
-    for guess in addresses.iter().filter_map(|address| LAST_SEEN.guess(table, block_of(*address))) {
-        prefetch(guess.descriptor());
-    }
-    let mut buffers = [None; MOST_AT_ONCE];
-    let mut places = buffers.iter_mut();
-    for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
-        let buffer = find(table, block_of(of_block[0]), may_read_ahead);
-        places.by_ref().take(of_block.len()).for_each(|place| *place = buffer);
-    }
-    let lines = || buffers.iter().zip(addresses).filter_map(|(buffer, address)| Some(((*buffer)?, *address as u16)));
-    for (buffer, line) in lines() {
-        buffer.warm();
-        prefetch(buffer.line(line));
-    }
-    for (buffer, line) in lines() {
-        let row = buffer.row(line);
-        prefetch(row);
-        prefetch(row.wrapping_add(CACHE_LINE));
+    /// Each stage is a loop of its own, so that its misses, of the address translation too, overlap.
+    fn request(&mut self, table: Relation, addresses: &[Address]) {
+        for guess in addresses.iter().filter_map(|address| LAST_SEEN.guess(table, block_of(*address))) {
+            prefetch(guess.descriptor());
+        }
+        let mut buffers = [None; MOST_AT_ONCE];
+        let mut places = buffers.iter_mut();
+        for of_block in addresses.chunk_by(|a, b| block_of(*a) == block_of(*b)) {
+            let buffer = find(table, block_of(of_block[0]), &mut self.may_read_ahead);
+            places.by_ref().take(of_block.len()).for_each(|place| *place = buffer);
+        }
+        let lines =
+            || buffers.iter().zip(addresses).filter_map(|(buffer, address)| Some(((*buffer)?, *address as u16)));
+        for (buffer, line) in lines() {
+            match self.spacing {
+                Some(spacing) => {
+                    [0, spacing.offset_of(line)].into_iter().for_each(|at| prefetch(buffer.page().wrapping_add(at)))
+                }
+                None => buffer.warm(),
+            }
+        }
+        lines().for_each(|(buffer, line)| prefetch(buffer.line(line)));
+        let (mut spacing, mut seen, mut misfits) = (None, 0, 0);
+        for (buffer, line) in lines() {
+            let offset = buffer.row_offset(line);
+            [offset, offset + CACHE_LINE].into_iter().for_each(|at| prefetch(buffer.page().wrapping_add(at)));
+            misfits += usize::from(!spacing.get_or_insert_with(|| Spacing::of_row(line, offset)).fits(line, offset));
+            seen += 1;
+        }
+        self.spacing = spacing.filter(|_| seen > 1 && misfits * MISFIT_ONE_IN <= seen);
     }
 }
 
